@@ -13,17 +13,24 @@ import numba
 import numpy as np
 from timing import prepared, seconds
 
-from clusterscan.engine.draws import Draws, tile_of
+from clusterscan.engine import lanes as v
+from clusterscan.engine.cells import aligned
+from clusterscan.engine.packing import pack, tile_of
 
 CASES = ("us_poisson", "neast_ellipse", "fires_bernoulli", "lansing_multinomial", "us_ordinal")
+RUN = 48
 
 
 @numba.njit
-def add_rows(rows: np.ndarray, members: np.ndarray, total: np.ndarray) -> None:
-    for member in members:
-        row = rows[member]
-        for lane in range(len(total)):
-            total[lane] += row[lane]
+def add_rows(chunks: np.ndarray, members: np.ndarray, total: np.ndarray) -> None:
+    for rows in chunks:
+        counts, width = v.pointer(rows), rows.shape[1]
+        for first in range(0, len(members), RUN):
+            for lane in range(0, width, v.LANE_STEP):
+                held = v.load(v.at(v.pointer(total), lane), counts)
+                for step in range(first, min(first + RUN, len(members))):
+                    held = v.add(held, v.load(v.at(counts, v.pointer(members)[step] * width + lane), counts))
+                v.store(v.at(v.pointer(total), lane), held)
 
 
 def main(reference: str) -> None:
@@ -36,9 +43,9 @@ def main(reference: str) -> None:
             np.concatenate([each.members for each in chains]),
             sum(int(each.closes.sum()) for each in chains),
         )
-        lanes = Draws(job.null, [tile_of(job.null, job.null.draw((1,), range(999)))]).packed[0]
-        rows = lanes.reshape(len(lanes), -1)
-        bare = seconds(partial(add_rows, rows, members, np.zeros(rows.shape[1], dtype=np.uint16)), 3)
+        lanes = pack(job.null.grid, [tile_of(job.null.draw((1,), range(999)))], job.breadth).lanes
+        chunks = lanes.reshape(*lanes.shape[:2], -1)
+        bare = seconds(partial(add_rows, chunks, members, aligned(chunks.shape[2:], lanes.dtype)), 3)
         rates = [windows * 999 / taken / 1e9 for taken in (seconds(partial(scan, n_jobs=1), 3), bare)]
         print(f"| {name} | {windows:,} | {rates[0]:.1f} | {rates[1]:.1f} |", flush=True)
 

@@ -75,7 +75,7 @@ TOO_MUCH = {
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", TOO_MUCH)
 def test_too_much_is_refused_with_what_to_reduce(name, monkeypatch):
-    monkeypatch.setattr(limits, "_free_memory", lambda: 2**31)
+    monkeypatch.setattr(limits, "free_memory", lambda: 2**31)
     work, remedy = TOO_MUCH[name]
     with pytest.raises(cs.InputError, match=remedy):
         work()

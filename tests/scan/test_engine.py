@@ -1,4 +1,4 @@
-"""Lanes of every width, threads, executors, interrupts and the compile cache."""
+"""Sorting, threads, executors, interrupts and the compile cache."""
 
 import _thread
 import os
@@ -17,8 +17,7 @@ import pytest
 
 import clusterscan as cs
 from clusterscan.engine import executors, job
-from clusterscan.engine.draws import tile_of
-from clusterscan.engine.threads import Progress, Threads
+from clusterscan.engine.threads import Progress
 from clusterscan.windows import radial, sorting
 
 MODEL = cs.Poisson("cases", population="people")
@@ -35,40 +34,6 @@ def cloud(count, seed=0):
 def assert_same(one, other):
     pd.testing.assert_frame_equal(one, other, check_exact=True)
     np.testing.assert_array_equal(one.simulated, other.simulated)
-
-
-@pytest.mark.parametrize(
-    ("mean", "stray", "packed", "swept"),
-    [
-        (10, 5, (np.uint8, 16), None),
-        (10, 6, (np.uint8, 8), None),
-        (58, 5, (np.uint8, 4), None),
-        (58, 6, (np.uint16, 16), None),
-        (1_000, 900, (np.uint16, 16), (np.uint16, 1)),
-        (65_530, 5, (np.uint16, 1), None),
-        (65_530, 6, (np.float64, 1), None),
-        (20_000, 3_900, (np.uint16, 2), (np.uint16, 1)),
-        (20_000, 9_000, (np.uint16, 1), (np.float64, 1)),
-        (20_000, 15_999, (np.uint16, 1), (np.float64, 1)),
-        (20_000, 16_001, (np.float64, 1), None),
-        (2**33, 10**5, (np.float64, 1), None),
-    ],
-)
-def test_counts_at_each_lane_boundary_give_the_plain_kernels_maxima(mean, stray, packed, swept):
-    """Four neighbours stray together, so some lanes overflow mid-window and have to be widened."""
-    line = gpd.GeoDataFrame(
-        {"people": np.ones(10), "cases": mean}, geometry=gpd.points_from_xy(np.arange(10) ** 1.1, np.zeros(10))
-    )
-    work = cs.scan(line, MODEL, direction="both", replicates=0)._scan.analysis.stage.job
-    pattern = np.array([1, 1, 1, 1, 0, 0, -1, -1, -1, -1])
-    datasets = mean + stray * np.stack([np.roll(pattern, shift) for shift in range(10)], axis=1)[:, None]
-    lanes = job.Lanes(work.null, [tile_of(work.null, datasets)])
-    assert (lanes.draws.packed[0].dtype, lanes.draws.packed[1]) == packed
-    with Threads(2, Progress(False)) as threads:
-        work.visit(threads, None, lanes)
-    plain = [work.search(datasets[..., lane], np.array([np.inf]), STOP)["statistic"].max() for lane in range(10)]
-    np.testing.assert_allclose(lanes.maxima, plain, rtol=1e-10)
-    assert (lanes.draws.packed[0].dtype, lanes.draws.packed[1]) == (swept or packed)
 
 
 @pytest.mark.parametrize("people", [10**7, 10**8])
@@ -99,7 +64,9 @@ def test_the_spatial_index_finds_the_same_windows_as_sorting_everything(window, 
 
 @pytest.mark.parametrize("layout", ["clumps", "lattice", "ring"])
 @pytest.mark.parametrize(
-    "window", [cs.Circle(), cs.Circle(1.0), cs.Circle(max_radius=5), cs.Network(max_size=0.9)], ids=repr
+    "window",
+    [cs.Circle(), cs.Circle(1.0), cs.Circle(max_radius=5), cs.Circle(max_radius=0.3), cs.Network(max_size=0.9)],
+    ids=repr,
 )
 def test_the_radix_sort_gives_the_chains_of_a_full_sort(layout, window, monkeypatch):
     gdf, turn = cloud(625), np.linspace(0, 6, 625)
@@ -114,6 +81,17 @@ def test_the_radix_sort_gives_the_chains_of_a_full_sort(layout, window, monkeypa
     monkeypatch.setattr(sorting, "_NETWORK_UP_TO", 10**9)
     for ours, plain in zip(chains, windows.chains(np.arange(625)), strict=True):
         np.testing.assert_array_equal(ours, plain)
+
+
+@pytest.mark.parametrize("window", [cs.Circle(), cs.Ellipse(shapes=[2], angles=[3])], ids=repr)
+def test_aiming_near_a_neighbours_statistic_finds_every_centres_best(window):
+    """With two size limits the search does not aim."""
+    gdf = cloud(400)
+    gdf["cases"] = np.random.default_rng(1).poisson(gdf.people * np.where(gdf.geometry.x > 0.3, 9, 3))
+    work = cs.scan(gdf, MODEL, window=window, replicates=0)._scan.analysis.stage.job
+    aimed, plain = (work.search(work.problem.observed, np.array(limits), STOP) for limits in ([np.inf], [0, np.inf]))
+    assert (aimed["statistic"] > 15).sum() > 50 > (aimed["statistic"] > 0.85 * aimed["statistic"].max()).sum() / 2
+    np.testing.assert_array_equal(aimed[:, 0], plain[:, 1])
 
 
 def test_threads_and_batches_change_nothing(monkeypatch):

@@ -1,12 +1,15 @@
-"""The data as the kernels read it: cells, and their sums over a run of periods."""
+"""The data as the kernels read it: cells, and their sums over a run of periods.
 
+Compiled helpers take these tuples `bare`, with pointers for their arrays.
+"""
+
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .chains import Chains
 from .compiling import helper
-from .lanes import at, pointer
 
 
 class Grid(NamedTuple):
@@ -18,6 +21,7 @@ class Grid(NamedTuple):
     totals: np.ndarray  # [period, column]
     means: np.ndarray  # [channel]: a channel's null mean is this column...
     factors: np.ndarray  # [channel]: ...times this
+    periods: int
     shortest: int
     longest: int
     cyclic: bool
@@ -28,49 +32,58 @@ class Slab(NamedTuple):
 
     slot: np.ndarray  # [location]: its row here, or -1
     base: np.ndarray  # [slot, column]
-    counts: np.ndarray  # [slot, channel, lane]
+    values: np.ndarray  # [slot, channel]: a data set's counts, or the centres of the lanes
     whole: np.ndarray  # [column]
+    slots: int
+    columns: int
+    channels: int
 
 
-def slab_for(chains: Chains, grid: Grid, counts: np.ndarray, everywhere: np.ndarray) -> Slab:
-    """`everywhere` numbers all locations."""
-    if len(grid.totals) == 1:
-        return Slab(everywhere, grid.base, counts, grid.totals[0])
+def slab_for(chains: Chains, grid: Grid, values: np.ndarray, everywhere: np.ndarray) -> Slab:
+    """`values` is [cell, channel], and `everywhere` numbers all locations."""
+    columns, channels = grid.base.shape[1], values.shape[1]
+    if grid.periods == 1:
+        return Slab(everywhere, grid.base, values, grid.totals[0], len(values), columns, channels)
     used = np.zeros(len(everywhere), dtype=bool)
     used[chains.members] = True
     slot = np.where(used, np.cumsum(used) - 1, -1)
-    slots, columns = int(used.sum()), grid.base.shape[1]
-    return Slab(slot, np.empty((slots, columns)), aligned((slots, *counts.shape[1:]), counts.dtype), np.empty(columns))
+    slots = int(used.sum())
+    return Slab(
+        slot, np.empty((slots, columns)), np.empty((slots, channels)), np.empty(columns), slots, columns, channels
+    )
 
 
 def aligned(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
     """Zeros that start on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, dtype=np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
 @helper
-def extend(grid: Any, counts: Any, slab: Any, end: int, span: int) -> None:
-    """Make the slab cover the `span` periods up to `end`. Unless `span` is 1, it covers one fewer now."""
-    if grid.totals.shape[0] == 1:
-        return
-    period, fresh = (end - span + 1) % grid.totals.shape[0], span == 1
-    columns, width = grid.base.shape[1], counts.shape[1] * counts.shape[2]
-    base, summed, whole = pointer(slab.base), pointer(slab.counts), pointer(slab.whole)
+def extend(grid: Any, values: Any, slab: Any, end: int, span: int) -> int:
+    """Make the slab cover the `span` periods up to `end`. Unless `span` is 1, it covers one fewer now.
+
+    Returns the period that was added, or -1 if there is no time.
+    """
+    if grid.periods == 1:
+        return -1
+    period, fresh = (end - span + 1) % grid.periods, span == 1
+    columns, channels = slab.columns, slab.channels
+    base, summed, whole = slab.base, slab.values, slab.whole
     if fresh:
-        for item in range(slab.base.size):
+        for item in range(slab.slots * columns):
             base[item] = 0
-        for item in range(slab.counts.size):
+        for item in range(slab.slots * channels):
             summed[item] = 0
     for column in range(columns):
-        whole[column] = (0.0 if fresh else whole[column]) + pointer(grid.totals)[period * columns + column]
-    for cell in range(pointer(grid.starts)[period], pointer(grid.starts)[period + 1]):
-        slot = pointer(slab.slot)[pointer(grid.location)[cell]]
+        whole[column] = (0.0 if fresh else whole[column]) + grid.totals[period * columns + column]
+    for cell in range(grid.starts[period], grid.starts[period + 1]):
+        slot = slab.slot[grid.location[cell]]
         if slot >= 0:
             for column in range(columns):
-                base[slot * columns + column] += pointer(grid.base)[cell * columns + column]
-            target, source = at(summed, slot * width), at(pointer(counts), cell * width)
-            for item in range(width):
-                target[item] += source[item]
+                base[slot * columns + column] += grid.base[cell * columns + column]
+            for channel in range(channels):
+                summed[slot * channels + channel] += values[cell * channels + channel]
+    return period

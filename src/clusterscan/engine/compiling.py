@@ -10,7 +10,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import numba
+import numba.extending
 
 _PACKAGE = __name__.partition(".")[0]
 
@@ -26,8 +26,10 @@ def bare_kernel(function: Callable) -> Any:
 
 
 def helper(function: Callable) -> Any:
-    """Compile a function into the kernels that call it."""
-    return numba.njit(error_model="numpy", forceinline=True, no_cfunc_wrapper=True, no_cpython_wrapper=True)(function)
+    """Compile a function into the kernels that call it. Unlike `njit`, this makes no copy for each literal argument."""
+    return numba.extending.register_jitable(
+        error_model="numpy", forceinline=True, no_cfunc_wrapper=True, no_cpython_wrapper=True
+    )(function)
 
 
 class Callback:

@@ -1,20 +1,22 @@
 """One scan's two questions: the best windows in the data, and the largest statistic in each replicate."""
 
 import threading
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from ..study.limits import free_memory
 from .chains import Chains, ChainSource, nothing_found
-from .draws import Draws, Tile, tile_of
+from .draws import Draws
+from .lanes import LANE_STEP
+from .packing import tile_of
 from .problem import Additive, Problem
-from .screening import LANE_STEP
 from .search import SAME
 from .threads import Threads
 
-_BATCH_BYTES, _TILE_BYTES = 2**29, 2**25
+_BATCH_BYTES, _TILE_BYTES = 2**29, 2**27
+_SHARE_OF_MEMORY = 0.2
 _MOST_LANES, _TILE_LANES = 1024, 128
 _TASKS_PER_THREAD, _MOST_TASKS = 4, 2048
 _INTERVALS_PER_TASK = 128
@@ -24,9 +26,8 @@ _NO_LIMIT = np.array([np.inf])
 class Lanes:
     """A batch of data sets in the vector lanes, and each one's maximum so far."""
 
-    def __init__(self, problem: Additive, tiles: Sequence[Tile]) -> None:
-        self.draws, self._lock = Draws(problem, tiles), threading.Lock()
-        self.maxima = np.full(self.draws.count, problem.floor)
+    def __init__(self, draws: Draws, floor: float) -> None:
+        self.draws, self._lock, self.maxima = draws, threading.Lock(), np.full(draws.count, floor)
 
     def sweep(self, chains: Chains, ends: np.ndarray, stop: np.ndarray) -> None:
         found = self.draws.sweep(chains, ends, self.maxima, stop)
@@ -51,11 +52,19 @@ class Job:
     def bytes_per_replicate(self) -> int:
         return self.null.observed.size * (8 if (self.null.observed % 1).any() else 2)
 
-    @property
+    @cached_property
+    def breadth(self) -> int:
+        """About how many locations the windows of a few neighbouring centres hold."""
+        sample = np.linspace(0, self.windows.count - 1, 5).astype(int)[1:-1, None]
+        return max(len(np.unique(self.windows.chains(center).members)) for center in sample) * 3 // 2
+
+    @cached_property
     def batch(self) -> int:
-        """How many replicates to hold at once."""
-        fitting = _BATCH_BYTES // max(self.bytes_per_replicate, 1) // LANE_STEP * LANE_STEP
-        return min(max(fitting, LANE_STEP), _MOST_LANES)
+        """How many replicates to hold at once. Each batch lists the windows anew, so large scans take more memory."""
+        if self.bytes_per_replicate * _MOST_LANES <= _BATCH_BYTES:
+            return _MOST_LANES
+        room = np.clip(_SHARE_OF_MEMORY * free_memory(), _BATCH_BYTES, 4 * _BATCH_BYTES)
+        return min(max(int(room) // self.bytes_per_replicate // LANE_STEP, 1) * LANE_STEP, _MOST_LANES)
 
     def run(
         self, threads: Threads, limits: np.ndarray | None, seed: tuple[int, ...], replicates: range, share: float = 0.0
@@ -71,9 +80,12 @@ class Job:
             return found, np.array(maxima, dtype=float)
         null = self.null
         assert isinstance(null, Additive)
-        width = int(np.clip(_TILE_BYTES // max(4 * null.observed.size, 1), 1, _TILE_LANES))
+        shared = max(-(-len(replicates) // threads.count), _TILE_LANES // 4)
+        width = int(np.clip(_TILE_BYTES // max(4 * null.observed.size, 1), 1, min(shared, _TILE_LANES)))
         tiles = (replicates[start : start + width] for start in range(0, len(replicates), width))
-        lanes = Lanes(null, threads.map(lambda tile: tile_of(null, null.draw(seed, tile)), tiles))
+        drawn = threads.map(lambda tile: tile_of(null.draw(seed, tile)), tiles)
+        lanes = Lanes(Draws(null, drawn, self.breadth, threads.map), null.floor)
+        del drawn
         return self.visit(threads, limits, lanes, share), lanes.maxima
 
     def visit(self, threads: Threads, limits: np.ndarray | None, lanes: Lanes | None, share: float = 0.0) -> np.ndarray:

@@ -5,6 +5,7 @@ registers over a whole run of windows. LLVM splits it to fit whatever the proces
 """
 
 from collections.abc import Callable
+from itertools import compress
 from typing import Any
 
 from llvmlite import ir
@@ -12,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-VECTOR_BYTES = 128
+LANE_STEP = 64
 
 
 class Lanes(types.Type):
@@ -27,8 +28,9 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), lanes.count))
 
 
-def _filling(dtype: Any) -> Lanes:
-    return Lanes(dtype, VECTOR_BYTES * 8 // dtype.bitwidth)
+def _width(dtype: Any) -> int:
+    """As many lanes as leave a total, a peak and a trough in the registers of AVX2."""
+    return LANE_STEP // 4 if _is_float(dtype) else LANE_STEP
 
 
 def _is_float(dtype: Any) -> bool:
@@ -48,27 +50,73 @@ def pointer(_: Any, array: Any) -> Any:
 
 
 @intrinsic
+def bare(_: Any, fields: Any) -> Any:
+    """A named tuple with pointers for its contiguous arrays of numbers.
+
+    numba passes each array as seven or more arguments, so helpers that take these compile much sooner.
+    """
+    plain = [isinstance(each, types.Array) and isinstance(each.dtype, types.Number) for each in fields]
+    if any(each.layout != "C" for each in compress(fields, plain)):
+        return None
+    kinds = [types.CPointer(each.dtype) if is_plain else each for each, is_plain in zip(fields, plain, strict=True)]
+    result = types.NamedTuple(kinds, fields.instance_class)
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        values = cgutils.unpack_tuple(builder, args[0])
+        for place in compress(range(len(values)), plain):
+            values[place] = context.make_array(fields[place])(context, builder, values[place]).data
+        return context.make_tuple(builder, result, values)
+
+    return result(fields), generate
+
+
+@intrinsic
 def at(_: Any, start: Any, offset: Any) -> Any:
     """A pointer `offset` items further on."""
     return start(start, types.intp), lambda context, builder, _, args: builder.gep(args[0], [args[1]])
 
 
+def _constant(value: int) -> Callable:
+    return lambda context, *_: context.get_constant(types.intp, value)
+
+
 @intrinsic
-def load(_: Any, source: Any, like: Any) -> Any:
-    """A vector of the type that `like` points to, converted from the type that `source` points to."""
-    result = _filling(like.dtype)
+def width(_: Any, start: Any) -> Any:
+    """How many lanes a vector has, in a sweep of the counts that `start` points to."""
+    return types.intp(start), _constant(_width(start.dtype))
+
+
+@intrinsic
+def item_bytes(_: Any, start: Any) -> Any:
+    """The size of the type that `start` points to. Unlike an array's, it is known when compiling."""
+    return types.intp(start), _constant(start.dtype.bitwidth // 8)
+
+
+@intrinsic
+def load(_: Any, source: Any, counts: Any) -> Any:
+    """``width(counts)`` lanes from `source`. If `counts` is None, `LANE_STEP` of them."""
+    result = Lanes(source.dtype, LANE_STEP if counts is types.none else _width(counts.dtype))
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        stored = context.get_value_type(Lanes(source.dtype, result.count))
-        value = builder.load(builder.bitcast(args[0], stored.as_pointer()), align=1)
-        wanted = context.get_value_type(result)
-        if stored == wanted:
-            return value
-        if _is_float(like.dtype):
-            return (builder.fptrunc if _is_float(source.dtype) else builder.sitofp)(value, wanted)
-        return builder.zext(value, wanted)
+        return builder.load(builder.bitcast(args[0], context.get_value_type(result).as_pointer()), align=1)
 
-    return result(source, like), generate
+    return result(source, counts), generate
+
+
+@intrinsic
+def convert(_: Any, lanes: Any, like: Any) -> Any:
+    """The same values in the type of the vector or pointer `like`."""
+    source, target = lanes.dtype, like.dtype
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wider = target.bitwidth > source.bitwidth
+        if _is_float(source):
+            cast = (builder.fpext if wider else builder.fptrunc) if _is_float(target) else builder.fptosi
+        else:
+            cast = builder.sitofp if _is_float(target) else builder.sext if wider else builder.trunc
+        return args[0] if source == target else cast(args[0], context.get_value_type(signature.return_type))
+
+    return Lanes(target, lanes.count)(lanes, like), generate
 
 
 @intrinsic
@@ -105,12 +153,6 @@ def spread(_: Any, value: Any, like: Any) -> Any:
     return like(like.dtype, like), generate
 
 
-@intrinsic
-def recast(_: Any, lanes: Any, like: Any) -> Any:
-    """The same bits as a vector like `like`. It lets code for 16-bit lanes compile, unused, beside float64 ones."""
-    return like(lanes, like), lambda context, builder, _, args: builder.bitcast(args[0], args[1].type)
-
-
 def _greater(builder: Any, floating: bool, left: Any, right: Any) -> Any:
     return (builder.fcmp_ordered if floating else builder.icmp_signed)(">", left, right)
 
@@ -130,8 +172,10 @@ smaller = _lane_wise(lambda builder, floating, a, b: builder.select(_greater(bui
 
 
 @_lane_wise
-def multiply_high(builder: Any, _: bool, left: Any, right: Any) -> Any:
-    """The top 16 bits of the products of 16-bit lanes."""
+def multiply_high(builder: Any, floating: bool, left: Any, right: Any) -> Any:
+    """The products over 2¹⁶: for 16-bit lanes, their top half."""
+    if floating:
+        return builder.fmul(left, builder.fmul(right, right.type([2.0**-16] * right.type.count)))
     wide = ir.VectorType(ir.IntType(32), left.type.count)
     product = builder.mul(builder.sext(left, wide), builder.sext(right, wide))
     return builder.trunc(builder.lshr(product, wide([16] * wide.count)), left.type)
@@ -157,28 +201,3 @@ def lowest_bit(_: Any, bits: Any) -> Any:
 @intrinsic
 def count_bits(_: Any, bits: Any) -> Any:
     return bits(bits), lambda context, builder, _, args: builder.ctpop(args[0])
-
-
-@intrinsic
-def wrapped(_: Any, value: Any, like: Any) -> Any:
-    """A float as the type that `like` points to: unchanged, or its whole part modulo 2¹⁶."""
-
-    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        if _is_float(like.dtype):
-            return args[0]
-        return builder.trunc(builder.fptosi(args[0], ir.IntType(64)), context.get_value_type(like.dtype))
-
-    return like.dtype(types.float64, like), generate
-
-
-@intrinsic
-def unwrapped(_: Any, value: Any, near: Any) -> Any:
-    """The inverse of `wrapped`, given a whole float that is less than 2¹⁵ away."""
-
-    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        if _is_float(value):
-            return args[0]
-        rest = builder.sub(args[0], builder.trunc(builder.fptosi(args[1], ir.IntType(64)), args[0].type))
-        return builder.fadd(args[1], builder.sitofp(rest, ir.DoubleType()))
-
-    return types.float64(value, types.float64), generate

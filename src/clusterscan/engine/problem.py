@@ -93,6 +93,7 @@ class Additive(Problem):
             totals=np.column_stack([np.bincount(period, column, timeline.count) for column in base.T]).astype(float),
             means=np.array([self._offsets[n, 1] + column for n, part in enumerate(parts) for column, _ in part.means]),
             factors=np.array([factor for part in parts for _, factor in part.means], dtype=float),
+            periods=timeline.count,
             shortest=timeline.shortest,
             longest=timeline.longest,
             cyclic=timeline.cyclic,
@@ -101,12 +102,14 @@ class Additive(Problem):
     def scorer(self) -> Scorer:
         # Addresses hold only within one process, so they are never stored.
         addresses = [[each.address if each else 0 for each in own] for own in self._callbacks]
-        return Scorer(np.hstack([addresses, self._offsets[:-1]], dtype=np.int64), self._terms, self._direction)
+        return Scorer(
+            np.hstack([addresses, self._offsets[:-1]], dtype=np.int64), self._terms, self._direction, len(addresses)
+        )
 
     def score(self, sums: np.ndarray, base: np.ndarray, whole: np.ndarray) -> float:
         """The statistic of any set of cells, from the parts' sums side by side."""
         scale = np.zeros(self._offsets[0, 1])
-        table, terms, direction = self.scorer()
+        table, terms, direction, _ = self.scorer()
         return score_one(table, np.array(sums), np.append(scale, base), np.append(scale, whole), terms, direction)
 
     def draw(self, seed: tuple[int, ...], replicates: range) -> np.ndarray:
@@ -129,7 +132,7 @@ class Additive(Problem):
         stop: np.ndarray,
         spans: int = 1,
     ) -> None:
-        counts = np.ascontiguousarray(dataset, dtype=float).reshape(*dataset.shape, 1)
+        counts = np.ascontiguousarray(dataset, dtype=float)
         slab = slab_for(chains, self.grid, counts, self.everywhere)
-        scratch = np.empty(counts.shape[1]), np.empty(self.grid.base.shape[1] + 3)
-        search(chains, ends, self.grid, counts, slab, self.scorer(), sizes, limits, scratch, best, spans, stop)
+        scratch = np.empty(slab.channels + slab.columns + 3)
+        search((chains, self.grid, slab, self.scorer()), ends, counts, sizes, limits, scratch, best, spans, stop)

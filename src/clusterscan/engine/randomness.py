@@ -27,8 +27,15 @@ def streams(seed: tuple[int, ...], replicates: range) -> np.ndarray:
 @helper
 def uniform(states: Any, lane: int) -> float:
     """The next number in [0, 1) from a lane's stream."""
-    states[lane] += _STEP
-    bits = states[lane]
+    state = states[lane]
+    states[lane] = state + _STEP
+    return uniform_at(state, 0)
+
+
+@helper
+def uniform_at(state: Any, later: int) -> float:
+    """The number that comes `later` than a stream's next one. Loops over this can be vectorised."""
+    bits = state + np.uint64(later + 1) * _STEP
     bits = (bits ^ (bits >> np.uint64(30))) * _FIRST
     bits = (bits ^ (bits >> np.uint64(27))) * _SECOND
     return np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53

@@ -1,130 +1,115 @@
-"""Cutting a chain into runs of windows, and adding a run to all lanes."""
+"""Adding a run of windows to a chunk of lanes.
+
+Counts are added in the type in which they are stored. If the chain's sums are wider, each run starts from zero and is
+added to them at its end. Such a run may wrap round in a few lanes: these are marked, and walking them mends their sums.
+"""
 
 from typing import Any
 
+import numpy as np
+
 from . import lanes as v
 from .compiling import helper
-from .lanes import at, pointer
+from .lanes import LANE_STEP, at
+from .planning import LEAST_DRIFT, MOST_DRIFT
 
-#: 16-bit lanes wrap round. If no step and no running sum is further than this from its mean, none wraps unseen.
-NARROW_REACH = 16_000
-LONGEST_RUN = 48
-# A run ends once its scale passes growth × first + leeway. Several channels loosen a bound, so their runs are shorter.
-_GROWTH, _GROWTH_OF_SEVERAL, _LEEWAY = 1.3, 1.12, 0.05
-_FOLLOWED, _AHEAD = 8, 128  # The processor follows so many rows by itself. Longer runs prefetch so many lanes ahead.
-_STRIDE_SLACK = 0.25  # In standard deviations.
+_SLACK = 1e-3  # For the rounding of drifts, in lane units.
 
 
 @helper
-def lay_out(chains: Any, chain: int, slab: Any, scratch: Any) -> int:
-    """Fill the scratch rows from 1 on with the chain's steps, leaving out locations that can hold nothing."""
-    first, columns = pointer(chains.starts)[chain], slab.base.shape[1]
-    members, closes = at(pointer(chains.members), first), at(pointer(chains.closes), first)
-    slots, place = pointer(slab.slot), pointer(slab.base)
-    base, row, closed = pointer(scratch.base), pointer(scratch.row), pointer(scratch.closed)
-    steps, scale = 0, 0.0
-    for step in range(pointer(chains.starts)[chain + 1] - first):
-        slot = slots[members[step]]
-        if place[slot * columns] > 0:
-            steps, scale = steps + 1, scale + place[slot * columns]
-            base[steps * columns], row[steps], closed[steps] = scale, slot, 0
-        closed[steps] |= closes[step]
-    for column in range(1, columns):
-        total = 0.0
-        for step in range(1, steps + 1):
-            total += place[row[step] * columns + column]
-            base[step * columns + column] = total
-    return steps
+def _add_run(view: Any, scratch: Any, lane: int, before: Any, start: float) -> Any:
+    """One vector of lanes: its sums after the run, their peaks and troughs, and a bit for each that may have wrapped.
 
-
-@helper
-def run_end(scratch: Any, first: int, steps: int) -> int:
-    """The last step of the run that starts at `first`. Steps before the next window make a run that is not tested."""
-    base, closed, columns = pointer(scratch.base), pointer(scratch.closed), scratch.base.shape[1]
-    last, furthest = first, min(steps, first + LONGEST_RUN - 1)
-    if not closed[first]:
-        while last < furthest and not closed[last + 1]:
-            last += 1
-        return last
-    ceiling = (_GROWTH if scratch.sums.shape[1] == 1 else _GROWTH_OF_SEVERAL) * base[first * columns] + _LEEWAY
-    if base[furthest * columns] <= ceiling:
-        return furthest
-    while base[(last + 1) * columns] <= ceiling:
-        last += 1
-    return last
-
-
-@helper
-def set_means(grid: Any, slab: Any, scratch: Any, channel: int, first: int, last: int) -> int:
-    """Put a channel's means over a run into `shift`. Returns how many of its steps can be taken four at a time.
-
-    Counts only grow, so where four steps add little, the sums before and after them bound those in between.
+    The run's own peak is at least `start`. Floats have no centres, so their peaks and troughs are about the mean.
     """
-    columns, steps, shift, strided = scratch.base.shape[1], last - first + 1, pointer(scratch.shift), 0
-    base = at(pointer(scratch.base), first * columns + pointer(grid.means)[channel])
-    factor = pointer(grid.factors)[channel] * scratch.unit
-    if slab.counts.itemsize == 1:
-        widest = 0.0
-        for step in range(0, steps - 3, 4):
-            start, finish = base[step * columns] * factor, base[(step + 3) * columns] * factor
-            shift[step], shift[step + 3] = v.wrapped(start, shift), v.wrapped(finish, shift)
-            widest = finish - start if finish - start > widest else widest
-        strided = steps & ~3 if widest * widest <= _STRIDE_SLACK**2 * base[0] * factor * scratch.unit else 0
-    for step in range(strided, steps):
-        shift[step] = v.wrapped(base[step * columns] * factor, shift)
-    return strided
-
-
-@helper
-def _add_run(slab: Any, scratch: Any, lane: int, first: int, last: int, strided: int, total: Any, zero: Any) -> Any:
-    """One vector of lanes after a run, with its peaks and troughs about the mean."""
-    row, shift, counts = at(pointer(scratch.row), first), pointer(scratch.shift), at(pointer(slab.counts), lane)
-    width, peak, trough = scratch.sums.shape[1] * scratch.sums.shape[2], zero, zero
-    for step in range(0, strided, 4):
-        trough = v.smaller(trough, v.subtract(total, v.spread(shift[step + 3], zero)))
-        for each in range(step, step + 4):
-            v.prefetch(at(counts, row[each] * width + _AHEAD))
-            total = v.add(total, v.load(at(counts, row[each] * width), shift))
-        peak = v.larger(peak, v.subtract(total, v.spread(shift[step], zero)))
-    for step in range(strided, last - first + 1):
-        total = v.add(total, v.load(at(counts, row[step] * width), shift))
-        for line in range(min(slab.counts.itemsize, 2) if last - first >= _FOLLOWED else 0):
-            v.prefetch(at(counts, row[step] * width + _AHEAD + line * 64 // slab.counts.itemsize))
-        stray = v.subtract(total, v.spread(shift[step], zero))
+    counts, row, steps, stride, means, columns, factor, mean = view
+    counts, held = at(counts, lane), v.load(at(before, lane), counts)
+    zero, alike = v.spread(0, v.load(counts, counts)), v.item_bytes(counts) == v.item_bytes(before)
+    total, peak, trough = v.convert(held, zero) if alike else zero, v.spread(start, zero), v.spread(-start, zero)
+    for step in range(steps):
+        total = stray = v.add(total, v.load(at(counts, row[step] * stride), counts))
+        if v.item_bytes(counts) == 8:
+            mean += means[row[step] * columns] * factor
+            stray = v.subtract(total, v.spread(mean, zero))
         peak, trough = v.larger(peak, stray), v.smaller(trough, stray)
-    return total, peak, trough
+    if alike:
+        return v.convert(total, held), v.convert(peak, held), v.convert(trough, held), 0
+    # No step is large enough to wrap round in either direction without a peak above the safe one.
+    wrapped = v.exceeds(peak, v.spread(scratch.safe, zero))
+    total, peak, trough = v.convert(total, held), v.convert(peak, held), v.convert(trough, held)
+    return v.add(held, total), v.add(held, peak), v.add(held, trough), wrapped
 
 
 @helper
-def advance(slab: Any, scratch: Any, channel: int, run: Any, before: Any, after: Any) -> bool:
-    """Add a run (first, last, strided) to a channel's lanes, and store its peaks and troughs. False on overflow."""
-    (_, channels, lanes), shift, peaks = scratch.sums.shape, pointer(scratch.shift), pointer(scratch.extremes)
-    highest = lowest = zero = v.load(pointer(scratch.sums), shift)
-    for lane in range(channel * lanes, (channel + 1) * lanes, v.VECTOR_BYTES // scratch.shift.itemsize):
-        total, peak, trough = _add_run(
-            slab, scratch, lane, run[0], run[1], run[2], v.load(at(before, lane), shift), zero
-        )
-        v.store(at(after, lane), total)
-        v.store(at(peaks, lane), peak)
-        v.store(at(peaks, channels * lanes + lane), trough)
-        highest, lowest = v.larger(highest, peak), v.smaller(lowest, trough)
-    wrapped = v.exceeds(highest, v.spread(NARROW_REACH, zero)) | v.exceeds(v.spread(-NARROW_REACH, zero), lowest)
-    return scratch.shift.itemsize != 2 or not wrapped
+def _view(grid: Any, slab: Any, plan: Any, scratch: Any, counts: Any, number: int, channel: int) -> Any:
+    """What `_add_run` reads for one channel."""
+    run, column, columns = plan.runs[number], grid.means[channel], slab.columns
+    factor, stride = grid.factors[channel], slab.channels * scratch.lanes
+    row, mean = at(plan.row, run.first), plan.base[3 * number * columns + column] * factor
+    return counts, row, run.stop - run.first, stride, at(slab.base, column), columns, factor, mean
 
 
 @helper
-def rise(slab: Any, scratch: Any, run: Any, before: Any, after: Any, scale: Any, least: Any) -> int:
-    """`advance` for high clusters of one 16-bit channel, which marks the lanes that pass their envelope as it goes.
+def advance(grid: Any, slab: Any, plan: Any, scratch: Any, counts: Any, number: int, before: Any, after: Any) -> bool:
+    """Add a run to all channels, and note how far each lane strayed from its mean. False if the sums overflowed."""
+    channels, lanes, above, suspects = slab.channels, scratch.lanes, scratch.strays, scratch.suspects
+    highest = lowest = v.load(scratch.sums, counts)
+    zero, whole = v.convert(highest, above), v.item_bytes(counts) < 8
+    per_count = v.spread(1 / scratch.unit, zero)
+    for block in range(lanes // LANE_STEP):
+        suspects[block] = 0
+    for channel in range(channels):
+        view = _view(grid, slab, plan, scratch, counts, number, channel)
+        offsets = at(plan.offsets, 3 * (number * channels + channel))
+        least = v.spread(offsets[LEAST_DRIFT] - _SLACK if whole else 0.0, zero)
+        most = v.spread(offsets[MOST_DRIFT] + _SLACK if whole else 0.0, zero)
+        for lane in range(0, lanes, v.width(counts)):
+            item = channel * lanes + lane
+            total, peak, trough, wrapped = _add_run(view, scratch, item, before, -scratch.widest)
+            v.store(at(after, item), total)
+            rise, fall = v.subtract(v.convert(peak, zero), least), v.subtract(most, v.convert(trough, zero))
+            v.store(at(above, item), v.multiply(v.larger(rise, zero), per_count))
+            v.store(at(above, channels * lanes + item), v.multiply(v.larger(fall, zero), per_count))
+            highest, lowest = v.larger(highest, peak), v.smaller(lowest, trough)
+            suspects[lane >> 6] |= wrapped
+    reach = scratch.reach
+    return not (v.exceeds(highest, v.spread(reach, highest)) | v.exceeds(v.spread(-reach, lowest), lowest)) or not whole
 
-    Returns their number, or -1 on overflow. Troughs are not needed: one that wraps round shows as a peak.
+
+@helper
+def rise(grid: Any, slab: Any, plan: Any, scratch: Any, chunk: Any, number: int, before: Any, after: Any) -> int:
+    """`advance` for high clusters of one channel of whole counts. It marks the lanes that pass their envelope.
+
+    Returns their number, or -1 if the sums overflowed. Troughs are not needed: one that wraps round shows as a peak.
     """
-    shift, roots, count = pointer(scratch.shift), pointer(scratch.roots), 0
-    highest = zero = v.load(pointer(scratch.sums), shift)
-    for lane in range(0, scratch.sums.shape[2], 64):
-        total, peak, _ = _add_run(slab, scratch, lane, run[0], run[1], run[2], v.load(at(before, lane), shift), zero)
+    (counts, origin), run, reach, count = chunk, plan.runs[number], scratch.reach, 0
+    view, roots = _view(grid, slab, plan, scratch, counts, number, 0), at(scratch.roots, origin)
+    highest, drift = v.load(scratch.sums, counts), plan.offsets[3 * number + LEAST_DRIFT] - _SLACK
+    scale, lift = v.spread(min(run.scale, 2 * reach), highest), v.spread(np.floor(drift), highest)
+    least = v.spread(np.floor(min(run.least + drift, reach)) if run.tested else reach, highest)
+    for lane in range(0, scratch.lanes, v.width(counts)):
+        total, peak, _, wrapped = _add_run(view, scratch, lane, before, 0.0)
         v.store(at(after, lane), total)
-        root, highest = v.load(at(roots, lane), roots), v.larger(highest, peak)
-        limit = v.larger(v.multiply_high(root, v.spread(scale, root)), v.spread(least, root))
-        pointer(scratch.suspects)[lane >> 6] = marks = v.exceeds(v.recast(peak, root), limit)
-        count += v.count_bits(marks)
-    return -1 if v.exceeds(highest, v.spread(NARROW_REACH, zero)) else count
+        limit = v.larger(v.add(v.multiply_high(v.load(at(roots, lane), counts), scale), lift), least)
+        scratch.suspects[lane >> 6] = marks = v.exceeds(peak, limit) | wrapped
+        highest, count = v.larger(highest, peak), count + v.count_bits(marks)
+    return -1 if v.exceeds(highest, v.spread(reach, highest)) or abs(drift) > reach / 2 else count
+
+
+@helper
+def extend_lanes(grid: Any, slab: Any, scratch: Any, source: Any, target: Any, period: int, fresh: bool) -> bool:
+    """Add a period's cells to the slab's lanes. False if a location then strays further than one step may."""
+    chunks, cells, slots, step = scratch.chunks, grid.starts[grid.periods], slab.slots, scratch.step
+    stride = slab.channels * scratch.lanes
+    for item in range(chunks * slots * stride if fresh else 0):
+        target[item] = 0
+    highest = lowest = v.spread(0, v.load(source, source))
+    for chunk in range(chunks):
+        for cell in range(grid.starts[period], grid.starts[period + 1]):
+            slot = slab.slot[grid.location[cell]]
+            added, held = at(source, (chunk * cells + cell) * stride), at(target, (chunk * slots + slot) * stride)
+            for lane in range(0, stride if slot >= 0 else 0, v.width(source)):
+                total = v.add(v.load(at(held, lane), source), v.load(at(added, lane), source))
+                v.store(at(held, lane), total)
+                highest, lowest = v.larger(highest, total), v.smaller(lowest, total)
+    return not (v.exceeds(highest, v.spread(step, highest)) | v.exceeds(v.spread(-step, lowest), lowest))

@@ -28,6 +28,7 @@ class Scorer(NamedTuple):
     table: np.ndarray  # [part]: addresses of the statistic, bound and envelope; the first channel, column and term
     terms: np.ndarray
     direction: int
+    parts: int
 
 
 def statistic(function: Callable) -> Callback:
@@ -44,7 +45,8 @@ def bound(function: Callable) -> Callback:
 
     For each lane it adds to ``out[lane]`` a number that no statistic in a run of growing windows exceeds. `first` and
     `last` are `base` at the ends of the run. Throughout the run, a channel stayed within
-    ``above[channel * lanes + lane]`` above its mean and ``below[channel * lanes + lane]`` below it.
+    ``above[channel * lanes + lane]`` above its mean and ``below[channel * lanes + lane]`` below it. The function may
+    overwrite its own channels of both. `lanes` is a multiple of 64.
     """
     return Callback(_BOUND, function, fastmath={"contract", "nsz", "arcp"})
 

@@ -5,92 +5,94 @@ from typing import Any
 import numpy as np
 
 from .cells import extend
-from .compiling import bare_kernel
-from .lanes import at, pointer
+from .compiling import bare_kernel, helper
+from .lanes import at, bare, pointer
 from .scoring import HIGH, find_envelope, score
 
 #: One window can be reached along several chains, with sums that differ in their last digits. The first is kept.
 SAME = 1e-11
 _GROWTH, _FIRST_STEPS = 1.2, 40  # Early windows grow too fast for one envelope to cover many.
+_STRONG, _NEAR = 15.0, 0.85
 
 
 @bare_kernel
 def search(
-    chains: Any,
-    ends: Any,
-    grid: Any,
-    counts: Any,
-    slab: Any,
-    scorer: Any,
-    sizes: Any,
-    limits: Any,
-    scratch: Any,
-    best: Any,
-    spans: int,
-    stop: Any,
+    given: Any, ends: Any, counts: Any, sizes: Any, limits: Any, scratch: Any, best: Any, spans: int, stop: Any
 ) -> None:
     """Raise ``best[centre, i]`` to the best window whose size is above ``limits[i - 1]`` and at most ``limits[i]``.
 
-    `counts` is [cell, channel, 1], and `scratch` has room for the channels, and for the columns and three more.
-    If `spans` is above 1, each centre has that many rows of `best`, one for each number of periods.
+    `given` holds the chains, the grid, the slab and the scorer. `counts` is [cell, channel], and `scratch` has room
+    for the channels, the columns and three more. If `spans` is above 1, each centre has that many rows of `best`, one
+    for each number of periods.
     """
-    channels, columns = counts.shape[1], grid.base.shape[1]
-    members, closes, starts = pointer(chains.members), pointer(chains.closes), pointer(chains.starts)
-    slots, place, summed, whole = pointer(slab.slot), pointer(slab.base), pointer(slab.counts), pointer(slab.whole)
-    table, terms, parts = pointer(scorer.table), pointer(scorer.terms), len(scorer.table)
-    sums, base, size_of, limit = pointer(scratch[0]), pointer(scratch[1]), pointer(sizes), pointer(limits)
-    # Most windows are far below their centre's best, which the model's envelope shows without a call.
-    enveloped = channels == 1 and columns == 1 and table[2] != 0 and scorer.direction == HIGH
-    valid_to, curvature, factor = at(base, columns), at(base, columns + 1), pointer(grid.factors)[0]
+    chains, grid, slab, scorer = bare(given[0]), bare(given[1]), bare(given[2]), bare(given[3])
     for turn in range(len(ends)):
         end = pointer(ends)[turn]
         for span in range(1, (grid.longest if grid.cyclic else min(grid.longest, end + 1)) + 1):
-            extend(grid, counts, slab, end, span)
-            sibling = 0
-            for chain in range(len(chains.owner) if span >= grid.shortest else 0):
+            extend(grid, pointer(counts), slab, end, span)
+            sibling, neighbour = 0, 0.0
+            for chain in range(len(given[0].owner) if span >= grid.shortest else 0):
                 if pointer(stop)[0]:
                     return
-                owner, weight = pointer(chains.owner)[chain], pointer(chains.weight)[chain]
-                sibling = sibling + 1 if chain and owner == pointer(chains.owner)[chain - 1] else 0
-                for channel in range(channels):
-                    sums[channel] = 0
-                for column in range(columns):
-                    base[column] = 0
-                size, rank, grown, ceiling, valid_to[0] = 0.0, 0, False, 0.0, 0.0
-                row = owner * spans + min(span, spans) - 1
-                record = best[row, 0]
-                floor = record.statistic / weight
-                for step in range(starts[chain], starts[chain + 1]):
-                    size += size_of[members[step]]
-                    slot = slots[members[step]]
-                    if place[slot * columns] > 0:
-                        grown = True
-                        sums[0], base[0] = sums[0] + summed[slot * channels], base[0] + place[slot * columns]
-                        for channel in range(1, channels):
-                            sums[channel] += summed[slot * channels + channel]
-                        for column in range(1, columns):
-                            base[column] += place[slot * columns + column]
-                    if not (grown and closes[step]):
-                        continue
-                    grown = False
-                    while rank < len(limits) and size > limit[rank]:
-                        rank += 1
-                        record = best[row, min(rank, len(limits) - 1)]
-                        floor = max(floor, record.statistic / weight)
-                    if rank == len(limits):
+                owner = chains.owner[chain]
+                sibling = sibling + 1 if chain and owner == chains.owner[chain - 1] else 0
+                records, label = best[owner * spans + min(span, spans) - 1], (sibling, end, span)
+                # Beside a strong cluster nearly every step is a record. Aiming near the last centre's spares them.
+                aim = _NEAR * neighbour if len(limits) == 1 else 0.0
+                while True:
+                    aimed = aim > max(records[0].statistic, _STRONG)
+                    room = pointer(sizes), pointer(limits), pointer(scratch), grid.factors[0]
+                    _search_chain(chains, chain, slab, scorer, room, records, label, aim if aimed else -np.inf)
+                    if not aimed or records[0].statistic >= aim:
                         break
-                    if enveloped and floor > 0 and step - starts[chain] > _FIRST_STEPS:
-                        if base[0] > valid_to[0] or floor > 2 * ceiling:
-                            valid_to[0], ceiling = _GROWTH * base[0] + 1, floor
-                            find_envelope(table[2], (base, valid_to, whole, terms, 0.99 * floor, ceiling, curvature))
-                        rise = max(sums[0] - base[0] * factor, 0.0)
-                        if 1.001 * curvature[0] * rise * rise < ceiling:
-                            continue
-                    value = score(table, parts, sums, base, whole, terms, scorer.direction, floor)
-                    if value > floor and (floor == -np.inf or value - floor > SAME * abs(floor)):
-                        floor, record.statistic = value, value * weight
-                        record.chain, record.length, record.edge = sibling, step - starts[chain] + 1, members[step]
-                        record.end, record.periods = end, span
+                    aim *= _NEAR**4
+                neighbour = records[0].statistic
+
+
+@helper
+def _search_chain(
+    chains: Any, chain: int, slab: Any, scorer: Any, room: Any, records: Any, label: Any, aim: float
+) -> None:
+    """Raise a centre's records with the windows of one chain that are above `aim`."""
+    (sizes, limits, sums, factor), channels, columns, weight = room, slab.channels, slab.columns, chains.weight[chain]
+    base, curvature, first = at(sums, channels), at(sums, channels + columns + 1), chains.starts[chain]
+    valid_to, table, whole, terms = at(base, columns), scorer.table, slab.whole, scorer.terms
+    # Most windows are far below their centre's best, which the model's envelope shows without a call.
+    enveloped = channels == 1 and columns == 1 and table[2] != 0 and scorer.direction == HIGH
+    for item in range(channels + columns + 1):
+        sums[item] = 0
+    size, count, scale, rank, grown, record = 0.0, 0.0, 0.0, 0, False, records[0]
+    floor, ceiling, allowed = max(record.statistic, aim) / weight, 0.0, 0.0
+    for step in range(first, chains.starts[chain + 1]):
+        size += sizes[chains.members[step]]
+        slot = slab.slot[chains.members[step]]
+        if slab.base[slot * columns] > 0:
+            grown, count, scale = True, count + slab.values[slot * channels], scale + slab.base[slot * columns]
+            for channel in range(1, channels):
+                sums[channel] += slab.values[slot * channels + channel]
+            for column in range(1, columns):
+                base[column] += slab.base[slot * columns + column]
+        if not (grown and chains.closes[step]):
+            continue
+        grown, sums[0], base[0] = False, count, scale
+        while size > limits[rank]:
+            rank += 1
+            if rank == len(records):
+                return
+            record = records[rank]
+            floor = max(floor, record.statistic / weight)
+        if enveloped and floor > 0 and step - first > _FIRST_STEPS:
+            if scale > valid_to[0] or floor > 2 * ceiling:
+                valid_to[0], ceiling = _GROWTH * scale + 1, floor
+                find_envelope(table[2], (base, valid_to, whole, terms, 0.99 * floor, ceiling, curvature))
+                allowed = np.sqrt(ceiling / (1.001 * curvature[0]))
+            if count - scale * factor < allowed:
+                continue
+        value = score(table, scorer.parts, sums, base, whole, terms, scorer.direction, floor)
+        if value > floor and (floor == -np.inf or value - floor > SAME * abs(floor)):
+            floor, record.statistic = value, value * weight
+            record.length, record.edge = step - first + 1, chains.members[step]
+            record.chain, record.end, record.periods = label
 
 
 @bare_kernel

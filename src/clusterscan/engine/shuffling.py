@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .compiling import bare_kernel
-from .lanes import pointer
-from .randomness import Null, uniform
+from .lanes import at, pointer
+from .randomness import Null, uniform_at
 
 _PEOPLE_PER_DRAW = 40  # One hypergeometric draw takes about as long as moving this many people.
 _NUMPY_LIMIT = 10**9
@@ -29,39 +29,38 @@ class Shuffled:
     amounts: np.ndarray
 
     def draw(self, states: np.ndarray) -> np.ndarray:
-        out = np.zeros((*self.shape, len(states)), dtype=self.amounts.dtype)
-        picks = np.empty(len(self.offsets), dtype=np.int64)
-        _seat(self.seats.copy(), self.seat_starts, self.offsets, self.item_starts, self.amounts, states, picks, out)
-        return out
+        # Each lane is filled on its own, so that its scattered writes stay in the cache.
+        out = np.zeros((len(states), *self.shape), dtype=self.amounts.dtype)
+        index = np.int32 if max(len(self.seats), out[0].size, -self.seats.min(initial=0)) < 2**31 else np.int64
+        seats, scratch = self.seats.astype(index), np.empty((2, len(self.offsets)), dtype=index)
+        _seat(seats, self.seat_starts, self.offsets, self.item_starts, self.amounts, states, scratch, out)
+        return out.transpose(1, 2, 0)
 
 
 @bare_kernel
 def _seat(
-    seats: Any, seat_starts: Any, offsets: Any, item_starts: Any, amounts: Any, states: Any, picks: Any, out: Any
+    seats: Any, seat_starts: Any, offsets: Any, item_starts: Any, amounts: Any, states: Any, scratch: Any, out: Any
 ) -> None:
     """A partial Fisher-Yates shuffle, undone after each lane so that no lane depends on another."""
-    seat, offset, amount, picked, total = (
-        pointer(seats),
-        pointer(offsets),
-        pointer(amounts),
-        pointer(picks),
-        pointer(out),
-    )
-    lanes, width, state = len(states), amounts.shape[1], pointer(states)
-    for lane in range(lanes):
+    seat, offset, amount = pointer(seats), pointer(offsets), pointer(amounts)
+    picked, taken, width = pointer(scratch), at(pointer(scratch), len(offsets)), amounts.shape[1]
+    for lane in range(len(states)):
+        state, total = states[lane], at(pointer(out), lane * out.shape[1] * out.shape[2])
         for group in range(len(seat_starts) - 1):
             first, stop = item_starts[group], item_starts[group + 1]
             ahead, seat_stop = seat_starts[group] - first, seat_starts[group + 1]
             for item in range(first, stop):
-                here = item + ahead
-                picked[item] = there = here + int(uniform(state, lane) * (seat_stop - here))
-                seat[here], seat[there] = seat[there], seat[here]
-                position = seat[here] + offset[item]
-                if position >= 0:
-                    for channel in range(width):
-                        total[(position + channel) * lanes + lane] += amount[item * width + channel]
+                picked[item] = item + ahead + int(uniform_at(state, item) * (seat_stop - item - ahead))
+            for item in range(first, stop):
+                there = picked[item]
+                taken[item], seat[there] = seat[there], seat[item + ahead]
             for item in range(stop - 1, first - 1, -1):
-                seat[item + ahead], seat[picked[item]] = seat[picked[item]], seat[item + ahead]
+                seat[picked[item]] = taken[item]
+        for channel in range(width):
+            for item in range(len(offsets)):
+                position = taken[item] + offset[item]
+                if position >= 0:
+                    total[position + channel] += amount[item * width + channel]
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import numpy as np
 
 from .executors import Workers
 from .job import Job
+from .lanes import LANE_STEP
 from .p_values import at_least
-from .screening import LANE_STEP
 from .threads import Progress, Threads
 
 _FIRST_LOOK = 128

@@ -4,6 +4,7 @@ import os
 import sys
 import time
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import Any, Self, TypeVar
@@ -64,14 +65,29 @@ class Threads:
 
     def map(self, function: Callable[[Any], T], tasks: Iterable, share: float = 0.0) -> list[T]:
         """Results in order. The tasks together are `share` of the progress bar."""
-        futures = [self._pool.submit(function, task) for task in tasks]
-        pending = set(futures)
-        while pending:
-            done, pending = wait(pending, POLL_SECONDS, FIRST_EXCEPTION)
-            for future in done:
-                future.result()
-            self.progress.advance(share * len(done) / len(futures))
-        return [future.result() for future in futures]
+        waiting, results = deque(enumerate(tasks)), {}
+        total, shown = len(waiting), 0
+
+        def work() -> None:  # A future for each task would make every poll cost as much as the tasks are many.
+            while not self.stop[0]:
+                try:
+                    number, task = waiting.popleft()
+                except IndexError:
+                    return
+                results[number] = function(task)
+
+        pending = {self._pool.submit(work) for _ in range(min(self.count, total))}
+        try:
+            while pending:
+                done, pending = wait(pending, POLL_SECONDS, FIRST_EXCEPTION)
+                for future in done:
+                    future.result()
+                finished = len(results)
+                self.progress.advance(share * (finished - shown) / total)
+                shown = finished
+        finally:
+            waiting.clear()
+        return [results[number] for number in range(total)]
 
     def __enter__(self) -> Self:
         return self

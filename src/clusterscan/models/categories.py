@@ -1,13 +1,14 @@
 """What the multinomial and ordinal models share: reading categories, the bound, and the result columns."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..engine.compiling import Callback, helper
 from ..engine.lanes import at
-from ..engine.scoring import BOTH, bound
+from ..engine.scoring import BOTH
 from ..errors import InputError
 from ..study import columns, limits
 from ..study.layout import Region, Rows, Study, strata_of, sums
@@ -30,21 +31,20 @@ def cannot_reach(sums: Any, base: Any, terms: Any, floor: float) -> bool:
     ceiling = 0.0
     for stratum in range(int(terms[STRATA])):
         inside, totals, people, everyone = stratum_rows(sums, base, terms, stratum)
+        rarities = at(totals, int(terms[STRATA] * (terms[CHANNELS] + 1)))
         if 0 < people < everyone:
             share = people / everyone
             small, large = 1 / share, 1 / (1 - share)
             for category in range(int(terms[CHANNELS])):
-                rarity, gap = 1 / max(totals[category], 1), inside[category] - share * totals[category]
+                rarity, gap = rarities[category], inside[category] - share * totals[category]
                 losing = small if gap < 0 else large
                 ceiling += gap * gap * rarity * (small + large + losing * losing * rarity * abs(gap))
     return ceiling < 2 * floor
 
 
-@bound
-def multinomial_bound(
-    above: Any, below: Any, first: Any, last: Any, whole: Any, terms: Any, direction: int, lanes: int, out: Any
-) -> None:
-    """Pooling categories can only lower the statistic, so this also bounds the ordinal one."""
+@helper
+def add_table_heights(above: Any, below: Any, first: Any, last: Any, terms: Any, lanes: int, out: Any) -> None:
+    """Add the bound on the multinomial statistic of tables that stray no further than `above` and `below`."""
     categories = int(terms[CHANNELS])
     for stratum in range(int(terms[STRATA])):
         _, totals, fewest, everyone = stratum_rows(first, first, terms, stratum)
@@ -83,6 +83,7 @@ class CategoryFit(TableFit):
         entries: tuple[np.ndarray, ...],
         strata: Sequence[str],
         statistic: Callback,
+        bound: Callback,
     ) -> None:
         """`entries` are the row, the category and the count of some observations."""
         row, category, count = entries
@@ -94,7 +95,9 @@ class CategoryFit(TableFit):
         self.parameters = int(np.count_nonzero(self.totals.sum(axis=0)))
         people = sums(row, count, len(rows))
         self.is_case, self._entries, self._stratum, self._people = people > 0, entries, stratum, people
-        self.part = self.make_part(self.totals.shape[1], statistic, multinomial_bound)
+        part = self.make_part(self.totals.shape[1], statistic, bound)
+        # The totals come again as reciprocals, which spares `cannot_reach` its divisions.
+        self.part = replace(part, terms=np.append(part.terms, 1 / np.maximum(part.terms[TOTALS:], 1)))
 
     def _columns(self, observed: np.ndarray, expected: np.ndarray) -> Columns:
         risks = relative_risk(observed, expected, self.totals.sum(axis=0))

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.scoring import HIGH, statistic
+from ..engine.scoring import HIGH, bound, statistic
 from ..study.layout import Study
 from .base import Fit, Model, Rules
 from .bounds import term
-from .categories import CategoryFit, cannot_reach, checked_categories, read_categories, stratum_rows
+from .categories import CategoryFit, add_table_heights, cannot_reach, checked_categories, read_categories, stratum_rows
 from .tables import CHANNELS, STRATA
 
 
@@ -48,7 +48,12 @@ class Multinomial(Model):
     def _fit(self, study: Study, rules: Rules) -> Fit:
         rules.refuse_min_rr(self)
         return _MultinomialFit(
-            study, rules, *read_categories(study, self.categories, self.count), self.strata, multinomial_llr
+            study,
+            rules,
+            *read_categories(study, self.categories, self.count),
+            self.strata,
+            multinomial_llr,
+            multinomial_bound,
         )
 
 
@@ -72,3 +77,10 @@ def multinomial_llr(sums: Any, base: Any, whole: Any, terms: Any, sign: int, flo
                 total - count, total * (everyone - people) / everyone
             )
     return result if differs else -np.inf
+
+
+@bound
+def multinomial_bound(
+    above: Any, below: Any, first: Any, last: Any, whole: Any, terms: Any, direction: int, lanes: int, out: Any
+) -> None:
+    add_table_heights(above, below, first, last, terms, lanes, out)

@@ -14,6 +14,7 @@ from ..study.layout import Region, Study
 from .base import Fit, Model, Rules
 from .bounds import term
 from .categories import CategoryFit, cannot_reach, checked_categories, read_categories, stratum_rows
+from .ordinal_bound import ordinal_bound
 from .tables import CHANNELS, STRATA
 
 
@@ -59,7 +60,9 @@ class Ordinal(Model):
         if strays := [name for name in names if name not in order]:
             raise InputError(f"order leaves out {strays[: columns.SHOWN]} of {self.categories!r}. List every category.")
         rank = np.array([order.index(name) for name in names], dtype=np.intp)
-        return _OrdinalFit(study, rules, rows, order, (row, rank[category], count), self.strata, ordinal_llr)
+        return _OrdinalFit(
+            study, rules, rows, order, (row, rank[category], count), self.strata, ordinal_llr, ordinal_bound
+        )
 
     def _order(self, study: Study, names: list) -> list:
         if self.order is not None:

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..engine.chains import nothing_found
-from ..engine.draws import Draws, tile_of
+from ..engine.draws import Draws
+from ..engine.packing import tile_of
 from ..engine.problem import Additive
 from ..results.analysis import Stage
 
@@ -63,7 +64,7 @@ def _sweep(
     problem = stage.job.null
     assert isinstance(problem, Additive)
     tiles = (np.stack(datasets[start : start + _TILE], axis=2) for start in range(0, len(datasets), _TILE))
-    draws = Draws(problem, [tile_of(problem, tile) for tile in tiles])
+    draws = Draws(problem, [tile_of(tile) for tile in tiles], stage.job.breadth)
     records, reached = np.full(len(datasets), problem.floor), []
     for centers in blocks:
         chains, floors = stage.layout.chains(centers, problem.observed), np.maximum(_just_below(records), problem.floor)

@@ -21,7 +21,7 @@ def require_memory(needed: float, remedy: str) -> None:
     """Refuse work that needs more bytes than this process can still get."""
     if needed < 2**27:
         return
-    free = _free_memory()
+    free = free_memory()
     if needed > free:
         raise TooLargeError(
             f"This needs about {needed / 2**30:.1f} GB of memory and {free / 2**30:.1f} GB is free. {remedy}"
@@ -34,7 +34,8 @@ def require_countable(total: float, column: object) -> None:
         raise InputError(f"Column {column!r} adds up to {total:.3g}; the limit is {CASES:,} cases. Check its units.")
 
 
-def _free_memory() -> float:
+def free_memory() -> float:
+    """The bytes that this process can still get."""
     import psutil
 
     free = float(psutil.virtual_memory().available)

@@ -12,7 +12,7 @@ from ..study.layout import Study
 
 #: A window may pass its size limit by this share, which is rounding error.
 SIZE_SLACK = 1 + 1e-12
-STEPS_PER_GROUP = 2**19
+_STEPS_PER_GROUP, _MOST_STEPS_PER_GROUP, _SHARING = 2**19, 2**22, 64
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Layout(ABC):
         """The columns "center" and "geometry" of some windows, and any of the shape's own."""
 
     def groups(self, fewest: int) -> list[np.ndarray]:
-        count = max(-(-self.count * self.steps // STEPS_PER_GROUP), fewest)
+        count = max(-(-self.count // centers_per_group(self.steps)), fewest)
         return np.array_split(np.arange(self.count), min(count, self.count))
 
     def window(self, found: np.void, dataset: np.ndarray) -> tuple[np.ndarray, float]:
@@ -72,6 +72,11 @@ class Layout(ABC):
     def centers_in(self, found: np.void, members: np.ndarray) -> np.ndarray:
         """The centres that lie in a window."""
         return members
+
+
+def centers_per_group(steps: int) -> int:
+    """Few enough to hold their chains, and enough to share the cost of bringing locations into the cache."""
+    return max(_STEPS_PER_GROUP // steps, min(_SHARING, _MOST_STEPS_PER_GROUP // steps), 1)
 
 
 def single_windows(members: Sequence[np.ndarray]) -> Chains:

@@ -8,11 +8,12 @@ import numpy as np
 
 from ..engine.chains import Chains
 from ..study import options
-from .base import STEPS_PER_GROUP, Ground, Layout, dot_radius
+from .base import Ground, Layout, centers_per_group, dot_radius
 from .distances import claim, distance_keys
 from .ranking import TIE, index_mask, ranked
 
 _SORT_ALL_UP_TO, _CLAIM_UP_TO = 1_000, 20_000
+_CENTERS_PER_QUERY = 256  # With fewer, asking the spatial index costs more than ranking its answer.
 _PAD = 1e-3  # Outlines lie this share beyond the farthest member, if no other location is in the way.
 _EDGE = 0.03  # Locations this near an outline get a vertex of their own.
 
@@ -63,21 +64,21 @@ class Radial(Layout):
         return KDTree(self.points)
 
     def groups(self, fewest: int) -> list[np.ndarray]:
-        if not self._indexed:
-            return super().groups(fewest)
-        # Centres that lie close together share one short list of candidates, a few times the size of their windows.
-        most = min(
-            STEPS_PER_GROUP // (2 * self.steps), max(self.steps // len(self._weights) // 4, 96), self.count // fewest
-        )
-        groups, pending = [], [np.arange(self.count)]
+        """Centres that lie close together, so that their windows hold much the same locations."""
+        most = centers_per_group(self.steps)
+        if self._indexed:  # They share one short list of candidates, a few times the size of their windows.
+            most = min(most, max(self.steps // len(self._weights) // 4, _CENTERS_PER_QUERY))
+        parts = min(max(-(-self.count // most), fewest), self.count)
+        groups, pending = [], [(np.arange(self.count), np.ascontiguousarray(self.centers.T), parts)]
         while pending:
-            group = pending.pop()
-            if len(group) <= max(most, 1):
+            group, axes, parts = pending.pop()
+            if parts <= 1:
                 groups.append(np.sort(group))
                 continue
-            spots, half = self.centers[group], len(group) // 2
-            order = np.argpartition(spots[:, np.ptp(spots, axis=0).argmax()], half)
-            pending += [group[order[:half]], group[order[half:]]]
+            cut = len(group) * (parts // 2) // parts
+            order = np.argpartition(axes[np.ptp(axes, axis=1).argmax()], cut)
+            for side, share in ((order[:cut], parts // 2), (order[cut:], parts - parts // 2)):
+                pending.append((group.take(side), axes.take(side, axis=1), share))
         return groups
 
     def _candidates(self, centers: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.compiling import bare_kernel
+from ..engine.compiling import bare_kernel, helper
 from ..engine.lanes import at, pointer
 
 _NETWORK_UP_TO = 256  # numpy sorts rows this short in registers.
@@ -12,6 +12,7 @@ _NETWORK_UP_TO = 256  # numpy sorts rows this short in registers.
 _BITS, _FIRST_SHIFT = 10, 47
 _SLOTS = 1 << _BITS
 _MOVES_PER_KEY = 12
+_COUNTED_UP_TO = 128
 
 
 def sort_nearest(keys: np.ndarray, mask: np.int64, sizes: np.ndarray, max_size: float, reach: float) -> np.ndarray:
@@ -28,6 +29,20 @@ def sort_nearest(keys: np.ndarray, mask: np.int64, sizes: np.ndarray, max_size: 
     return counts
 
 
+@helper
+def _sort_few(key: Any, length: int, beyond: int, other: Any) -> None:
+    """Put the keys below `beyond` in front. They differ, so each one's place is the number that are smaller."""
+    count = 0
+    for item in range(length):
+        other[count] = key[item]
+        count += key[item] < beyond
+    for item in range(count):
+        place = 0
+        for rival in range(count):
+            place += other[rival] < other[item]
+        key[place] = other[item]
+
+
 @bare_kernel
 def _radix_sort(
     keys: Any, mask: int, sizes: Any, max_size: float, reach: float, spare: Any, tallies: Any, weights: Any, counts: Any
@@ -40,9 +55,14 @@ def _radix_sort(
     high, low = pointer(tallies), at(pointer(tallies), _SLOTS + 1)
     furthest = int(np.float64(reach).view(np.int64)) >> _FIRST_SHIFT
     for row in range(len(keys)):
-        key, top = at(pointer(keys), row * length), 0
+        key, top, near = at(pointer(keys), row * length), 0, 0
         for item in range(length):
             top = max(top, key[item] if key[item] >> _FIRST_SHIFT <= furthest else 0)
+            near += key[item] >> _FIRST_SHIFT <= furthest
+        if near <= _COUNTED_UP_TO:
+            _sort_few(key, length, (furthest + 1) << _FIRST_SHIFT, other)
+            counts[row] = near
+            continue
         origin = (top >> _FIRST_SHIFT) - (_SLOTS - 1)
         for slot in range(_SLOTS):
             weight[slot], high[slot + 1], low[slot + 1] = 0.0, 0, 0

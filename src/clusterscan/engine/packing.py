@@ -1,0 +1,173 @@
+"""Data sets in the narrowest vector lanes that hold them exactly.
+
+A lane holds ``count × unit − centre``. The centre is a whole number near ``mean × unit``, so lanes stay small however
+many people there are, and their sums show at once how far a window is from its mean.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .cells import Grid, aligned
+from .lanes import LANE_STEP
+
+_UNITS = (16, 8, 4, 2, 1)
+#: Sums wrap round or lose digits beyond twice their reach. If no step is further, none does so unseen.
+_REACH = {np.int16: 16_000, np.float32: 8_000_000, np.float64: np.inf}
+# In standard deviations: room for a whole window, for a location over several periods, and for one run.
+_WINDOW_ROOM, _LOCATION_ROOM, _RUN_ROOM = 8, 7, 4.5
+_FEWEST_BYTE_STEPS = 12  # With shorter runs than this, 8-bit lanes gain nothing.
+_CACHE_BYTES, _PIECE_BYTES = 2**20, 2**20
+_SAMPLE = 10_000  # Counts from which to estimate a variance.
+_GOLDEN = 0.6180339887498949
+
+
+@dataclass(frozen=True)
+class Format:
+    """Lanes are `stored` in one type and `summed` along a chain in another. No location's lane is beyond ±`step`.
+
+    `variance` is that of the counts, for each unit of a window's scale.
+    """
+
+    stored: Any = np.float64
+    summed: Any = np.float64
+    unit: int = 1
+    step: float = np.inf
+    variance: float = 0.0
+
+    @property
+    def widest(self) -> float:
+        return np.inf if self.stored is np.float64 else np.iinfo(self.stored).max
+
+    @property
+    def safe(self) -> float:
+        """A run whose own sum never seems to pass this has not wrapped round."""
+        return np.inf if self.stored is self.summed else self.widest - self.step
+
+    @property
+    def reach(self) -> float:
+        return _REACH[self.summed]
+
+    @property
+    def stretch(self) -> float:
+        """How much the scale may grow over a run, so that few lanes wrap round."""
+        return (self.safe / _RUN_ROOM / self.unit) ** 2 / max(self.variance, 1e-300)
+
+
+class Packed(NamedTuple):
+    #: [chunk, cell, channel, lane]. A chunk is swept on its own, and is narrow enough to stay in the cache.
+    lanes: np.ndarray
+    #: [cell, channel]
+    centers: np.ndarray
+    form: Format
+
+
+class Tile(NamedTuple):
+    """Some data sets [cell, channel, lane]. Whole counts also have their least and most over the lanes."""
+
+    counts: np.ndarray
+    least: Any = None
+    most: Any = None
+
+
+def tile_of(datasets: np.ndarray) -> Tile:
+    if datasets.dtype.kind == "f" or not datasets.size:
+        return Tile(datasets)
+    most = datasets.max(axis=2)
+    narrow = np.min_scalar_type(int(most.max()))
+    return Tile(*(each.astype(narrow, copy=False) for each in (datasets, datasets.min(axis=2), most)))
+
+
+def pack(grid: Grid, tiles: Sequence[Tile], breadth: int, each: Callable = map) -> Packed:
+    """`breadth` is about how many locations a sweep uses at a time. `each` maps a function over tasks."""
+    form, (cells, channels, _) = _narrowest(grid, tiles), tiles[0].counts.shape
+    count = sum(tile.counts.shape[2] for tile in tiles)
+    blocks, row_bytes = -(-count // LANE_STEP), channels * LANE_STEP * np.dtype(form.stored).itemsize
+    fitting = [
+        n for n in range(2, blocks + 1) if not blocks % n and (n == 2 or n * row_bytes * breadth <= _CACHE_BYTES)
+    ]
+    width = LANE_STEP * max(fitting, default=1)
+    lanes = aligned((blocks * LANE_STEP // width, cells, channels, width), form.stored)
+    centers = np.zeros((cells, channels)) if form.stored is np.float64 else _centers(grid, form.unit)
+    size = _PIECE_BYTES // max(blocks * row_bytes, 1) | 1
+
+    def fill(start: int) -> None:
+        some = slice(start, start + size)
+        parts = [tile.counts[some] for tile in tiles]
+        parts.append(np.broadcast_to(parts[-1][:, :, -1:], (*parts[-1].shape[:2], -count % LANE_STEP)))
+        counts = np.concatenate(parts, axis=2, dtype=form.stored, casting="unsafe")
+        if form.stored is not np.float64:  # Counts and centres may both wrap round. Their difference does not.
+            counts *= form.unit
+            counts -= centers[some, :, None].astype(np.int64).astype(form.stored)
+        for chunk, own in enumerate(lanes):
+            own[some] = counts[:, :, chunk * width : (chunk + 1) * width]
+
+    list(each(fill, range(0, cells, size)))
+    return Packed(lanes, centers, form)
+
+
+def widened(packed: Packed, steps: bool) -> Packed:
+    """The same data sets with more room for the sums, or for the `steps`."""
+    lanes, centers, form = packed
+    if form.stored is np.int8:
+        form = replace(form, stored=np.int16, step=_REACH[np.int16])
+        return Packed(_as_type(lanes, np.int16), centers, form)
+    if form.summed is np.int16 and not steps:
+        return Packed(lanes, centers, replace(form, summed=np.float32))
+    lanes = _as_type(lanes, np.float64)
+    lanes += centers[:, :, None]
+    lanes /= form.unit
+    return Packed(lanes, np.zeros_like(centers), Format())
+
+
+def _as_type(lanes: np.ndarray, dtype: Any) -> np.ndarray:
+    result = aligned(lanes.shape, dtype)
+    result[...] = lanes
+    return result
+
+
+def _means(grid: Grid) -> np.ndarray:
+    return np.take(grid.base, grid.means, axis=1) * grid.factors
+
+
+def _centers(grid: Grid, unit: int) -> np.ndarray:
+    """Rounding errors cancel over each location's periods, and each location rounds at a different fraction."""
+    means, locations = _means(grid) * unit, grid.location.max(initial=0) + 1
+    owed = np.tile(np.arange(locations)[:, None] * _GOLDEN % 1, means.shape[1])
+    for start, stop in pairwise(grid.starts[np.append(True, np.diff(grid.starts) > 0)]):
+        here = grid.location[start:stop]
+        means[start:stop], owed[here] = np.divmod(means[start:stop] + owed[here], 1)
+    return means
+
+
+def _narrowest(grid: Grid, tiles: Sequence[Tile]) -> Format:
+    """A guess that proves too narrow is widened during the sweep."""
+    if any(tile.most is None for tile in tiles):
+        return Format()
+    means, periods = _means(grid), int(np.count_nonzero(np.diff(grid.starts)))
+    most, least = reduce(np.maximum, (tile.most for tile in tiles)), reduce(np.minimum, (tile.least for tile in tiles))
+    stray, sample = max((most - means).max(), (means - least).max()), tiles[0].counts[:, :, : _SAMPLE // len(means) + 1]
+    squares = np.square(sample - means[:, :, None]).sum(axis=(0, 2)).max()
+    variance = squares / sample.shape[2] / max(grid.base[:, 0].sum(), 1e-300)
+    scales = np.bincount(grid.location, grid.base[:, 0]) * min(grid.longest / periods, 1)
+    if min(grid.longest, periods) > 1:
+        stray = max(stray + 1, _LOCATION_ROOM * np.sqrt(variance * scales.max()) + 4)
+    window = _WINDOW_ROOM * np.sqrt(variance * scales.sum() / (4 if periods == 1 else 1))
+    narrow, typical = _REACH[np.int16], scales.sum() / max(np.count_nonzero(scales), 1)
+    formats = [
+        Format(np.int8, np.int16, unit, np.ceil(stray * unit) + 2, variance)
+        for unit in _UNITS[:3]
+        if window * unit <= narrow and stray * unit <= 60
+    ]
+    for steps in (48, _FEWEST_BYTE_STEPS):
+        if roomy := [form for form in formats if form.stretch >= steps * typical]:
+            return roomy[0 if steps == 48 else -1]
+    for summed, room in ((np.int16, max(stray, window)), (np.float32, stray)):
+        for unit in _UNITS if summed is np.int16 else _UNITS[-1:]:
+            if room * unit + 2 <= narrow:
+                return Format(np.int16, summed, unit, narrow, variance)
+    return Format()

@@ -1,0 +1,128 @@
+"""Lanes of every width against the plain kernel, on counts made to reach their limits."""
+
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+from numpy import float32, float64, int8, int16
+
+import clusterscan as cs
+from clusterscan.engine import job, packing
+from clusterscan.engine.draws import Draws
+from clusterscan.engine.threads import Progress, Threads
+
+MODEL = cs.Poisson("cases", population="people")
+STOP = np.zeros(1, dtype=np.uint8)
+
+
+def line(count, **columns):
+    return gpd.GeoDataFrame(
+        columns, index=range(count), geometry=gpd.points_from_xy(np.arange(count) ** 1.1, [0] * count)
+    )
+
+
+def job_of(gdf, model=MODEL, **keywords):
+    return cs.scan(gdf, model, replicates=0, **keywords)._scan.analysis.stage.job
+
+
+def formats(work, datasets, breadth=1):
+    """The lanes' format before and after a sweep, whose maxima must be the plain kernel's.
+
+    A calm data set comes first, and as the variance is estimated from that, the others take the lanes by surprise.
+    """
+    calm = np.round(work.null.observed[:, :, None]).astype(int)
+    lanes = job.Lanes(Draws(work.null, [packing.tile_of(calm), packing.tile_of(datasets)], breadth), 0.0)
+    before = lanes.draws.packed.form
+    with Threads(2, Progress(False)) as threads:
+        work.visit(threads, None, lanes)
+    plain = [work.search(each, np.array([np.inf]), STOP)["statistic"].max() for each in np.moveaxis(datasets, 2, 0)]
+    assert max(plain) > 0
+    np.testing.assert_allclose(lanes.maxima[1:], plain, rtol=1e-10)
+    return [(form.stored, form.summed, form.unit) for form in (before, lanes.draws.packed.form)]
+
+
+@pytest.mark.parametrize("direction", ["high", "low"])
+@pytest.mark.parametrize(
+    ("mean", "stray", "packed", "swept"),
+    [
+        (20, 3, (int8, int16, 16), None),
+        (20, 4, (int8, int16, 8), None),
+        (20, 15, (int8, int16, 4), None),
+        (20, 16, (int16, int16, 16), None),
+        (10**6, 3, (int8, int16, 16), None),
+        (10**5, 249, (int16, int16, 16), None),
+        (10**5, 251, (int16, int16, 16), (int16, float32, 16)),
+        (10**5, 999, (int16, int16, 16), (int16, float32, 16)),
+        (10**5, 1_000, (int16, int16, 8), (int16, float32, 8)),
+        (10**5, 15_998, (int16, int16, 1), (int16, float32, 1)),
+        (10**5, 15_999, (float64, float64, 1), None),
+        (2**33, 10**5, (float64, float64, 1), None),
+    ],
+)
+def test_counts_at_each_boundary(mean, stray, packed, swept, direction):
+    """Four neighbours stray together, so runs wrap round and sums overflow in mid-window."""
+    pattern = np.array([1, 1, 1, 1, 0, 0, -1, -1, -1, -1])
+    datasets = mean + stray * np.stack([np.roll(pattern, shift) for shift in range(10)], axis=1)[:, None]
+    before, after = formats(job_of(line(10, people=1, cases=mean), direction=direction), datasets)
+    assert before == packed
+    assert after == (swept or packed)
+
+
+@pytest.mark.parametrize("direction", ["high", "low", "both"])
+@pytest.mark.parametrize(
+    ("count", "stray", "packed", "swept"),
+    [
+        (300, 3, (int8, int16, 16), (int8, int16, 16)),
+        (1500, 3, (int8, int16, 16), (int16, float32, 16)),
+        (300, 9_000, (int16, int16, 1), (int16, float32, 1)),
+        (1500, 15_000, (int16, int16, 1), (float64, float64, 1)),
+    ],
+)
+def test_long_runs_that_wrap_round_are_mended(count, stray, packed, swept, direction):
+    half = np.repeat([1, -1], count // 2)
+    noise = np.random.default_rng(0).permutation(half)
+    datasets = 20_000 + stray * np.stack([half, -half, np.roll(half, count // 5), noise], axis=1)[:, None]
+    work = job_of(line(count, people=1, cases=20_000), window=cs.Circle(0.9), direction=direction)
+    assert formats(work, datasets) == [packed, swept]
+
+
+@pytest.mark.parametrize("prospective", [False, True])
+@pytest.mark.parametrize(("stray", "swept"), [(2, int16), (5_000, float64)])
+def test_a_location_that_strays_for_many_periods_widens_the_lanes(stray, swept, prospective):
+    table = pd.DataFrame({"id": np.arange(40) % 2, "t": np.arange(40) // 2, "cases": 20_000})
+    when = cs.Time("t", "step", max_length=10, prospective=prospective)
+    work = job_of(line(2, people=1, id=[0, 1]), id="id", data=table, time=when, direction="both")
+    sides = np.resize([1, -1], len(work.null.observed))
+    before, after = formats(work, 20_000 + stray * np.stack([sides, -sides], axis=1)[:, None])
+    assert before[0] is not swept
+    assert after[0] is swept
+
+
+@pytest.mark.parametrize("model", [MODEL, cs.Multinomial(["cases", "people", "others"])], ids=repr)
+def test_chunks_of_lanes_and_turns_of_long_chains(model):
+    random = np.random.default_rng(2)
+    gdf = line(2600, people=random.integers(1, 4, 2600), cases=random.poisson(0.6, 2600), others=1)
+    centers = [(x, 0) for x in (0, 700, 701, 5000)]
+    work = job_of(gdf, model, window=cs.Circle(0.95, centers=centers))
+    datasets = work.null.draw((1,), range(255))
+    assert len(packing.pack(work.null.grid, [packing.tile_of(datasets)], 10**9).lanes) == 2
+    formats(work, datasets, breadth=10**9)
+
+
+def test_a_run_is_cut_short_before_many_lanes_wrap_round():
+    form = packing.Format(int8, int16, unit=8, step=10, variance=0.25)
+    assert 4 < form.safe / form.unit / np.sqrt(form.variance * form.stretch) < 5
+    assert replace(form, stored=int16).stretch == np.inf
+
+
+@pytest.mark.parametrize("direction", ["high", "low", "both"])
+@pytest.mark.parametrize("shares", [[1, 1], [5, 0, 1e-3, 3, 0], [1e-6, 1, 1, 1e-6], [0, *range(1, 20)]], ids=str)
+@pytest.mark.parametrize("people", [2, 10**6])
+def test_the_ordinal_bound_with_empty_rare_and_many_categories(people, shares, direction):
+    random, names = np.random.default_rng(3), [f"c{n}" for n in range(len(shares))]
+    counts = random.multinomial(random.integers(1, 2 * people, 120), np.divide(shares, sum(shares)))
+    gdf = line(120, **dict(zip(names, counts.T, strict=True)))
+    work = job_of(gdf, cs.Ordinal(names), window=cs.Circle(0.8), direction=direction)
+    formats(work, work.null.draw((1,), range(30)))
