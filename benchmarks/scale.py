@@ -31,12 +31,12 @@ def places(count: int, people: float = 1e5) -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy(*xy.T), crs=32618).assign(id=range(count))
 
 
-def daily(counties: int, days: int) -> partial:
+def daily(counties: int, days: int, **options: object) -> partial:
     gdf = places(counties)
     counts = np.random.default_rng(2).poisson(np.tile(gdf.people * 3e-6, (days, 1)))
     day, county = np.nonzero(counts)
     table = pd.DataFrame({"id": county, "date": np.datetime64("2025-01-01") + day, "cases": counts[day, county]})
-    when = cs.Time("date", "day", max_length=28, prospective=True)
+    when = cs.Time("date", "day", **options)
     return partial(cs.scan, gdf, POISSON, id="id", data=table, window=cs.Circle(0.1), time=when)
 
 
@@ -50,7 +50,8 @@ RUNS = {
     "3,085 counties": lambda _: partial(cs.scan, places(3085), POISSON),
     "30,850 counties": lambda _: partial(cs.scan, places(30_850), POISSON),
     "3,085 counties, 99,999 replicates": lambda _: partial(cs.scan, places(3085), POISSON, replicates=99_999),
-    "3,085 counties × 365 days, prospective": lambda _: daily(3085, 365),
+    "3,085 counties × 365 days, prospective": lambda _: daily(3085, 365, max_length=28, prospective=True),
+    "300 counties × 365 days, retrospective": lambda _: daily(300, 365),
     "Bernoulli, 3 million people": lambda _: partial(
         cs.scan, places(3085, 1e3), cs.Bernoulli("a", population="people")
     ),

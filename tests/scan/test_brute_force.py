@@ -45,6 +45,7 @@ def check(gdf, study, window, shapes, direction, time=None, intervals=None, repl
         for data in studies.replicates(clusters, study.sizes.shape)
     ]
     np.testing.assert_allclose(clusters._scan.maxima, expected, rtol=1e-7, atol=1e-7)
+    return clusters
 
 
 @pytest.mark.parametrize("scale", [0.4, 6, 900])
@@ -91,6 +92,16 @@ def test_every_model_in_space_and_time(name, kind):
     keywords, *intervals = TIMES[kind]
     shapes, direction = windows.circles(xy, study.sizes.sum(axis=0)), random.choice(list(studies.SIGNS)).item()
     check(gdf, study, cs.Circle(), shapes, direction, cs.Time("t", "step", **keywords), *intervals)
+
+
+@pytest.mark.parametrize("name", ["poisson", "poisson-stratified", "bernoulli", "permutation"])
+def test_many_periods_scanned_at_once(name):
+    random = seeded(name, "series")
+    gdf, xy = studies.places(random, 5)
+    study = studies.DATED_MAKERS[name](random, (40, 5), 2)
+    shapes = windows.circles(xy, study.sizes.sum(axis=0))
+    clusters = check(gdf, study, cs.Circle(), shapes, "high", cs.Time("t", "step"), windows.intervals(40, 20))
+    assert clusters._scan.analysis.stage.job.null.series
 
 
 @pytest.mark.parametrize("seasonal", [False, True])

@@ -95,7 +95,7 @@ class Job:
         timeline = self.problem.timeline
         ends = timeline.ends if lanes is None else timeline.replicate_ends
         # Each group of centres sums the periods anew, so tasks are first made by cutting time.
-        cuts = min(len(ends), -(-len(ends) * timeline.longest // _INTERVALS_PER_TASK))
+        cuts = 1 if self.null.series else min(len(ends), -(-len(ends) * timeline.longest // _INTERVALS_PER_TASK))
         groups = self.windows.groups(-(-_TASKS_PER_THREAD * threads.count // cuts))
         cuts = min(cuts, max(_MOST_TASKS // len(groups), 1))
         tasks = [(centers, some) for centers in groups for some in np.array_split(ends, cuts)]

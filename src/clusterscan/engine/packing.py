@@ -82,22 +82,31 @@ def tile_of(datasets: np.ndarray) -> Tile:
     return Tile(*(each.astype(narrow, copy=False) for each in (datasets, datasets.min(axis=2), most)))
 
 
-def pack(grid: Grid, tiles: Sequence[Tile], breadth: int, each: Callable = map) -> Packed:
-    """`breadth` is about how many locations a sweep uses at a time. `each` maps a function over tasks."""
-    form, (cells, channels, _) = _narrowest(grid, tiles), tiles[0].counts.shape
+def pack(
+    grid: Grid, tiles: Sequence[Tile], breadth: int, each: Callable = map, order: np.ndarray | None = None
+) -> Packed:
+    """`breadth` is about how many locations a sweep uses at a time. `each` maps a function over tasks.
+
+    With `order`, the cells are for a sweep of whole series: they come in that order, in chunks of one vector.
+    """
+    form, (cells, channels, _) = (
+        _narrowest(grid, tiles, grid.longest if order is None else grid.periods),
+        tiles[0].counts.shape,
+    )
     count = sum(tile.counts.shape[2] for tile in tiles)
     blocks, row_bytes = -(-count // LANE_STEP), channels * LANE_STEP * np.dtype(form.stored).itemsize
     fitting = [
         n for n in range(2, blocks + 1) if not blocks % n and (n == 2 or n * row_bytes * breadth <= _CACHE_BYTES)
     ]
-    width = LANE_STEP * max(fitting, default=1)
+    width = LANE_STEP * max(fitting if order is None else [], default=1)
     lanes = aligned((blocks * LANE_STEP // width, cells, channels, width), form.stored)
     centers = np.zeros((cells, channels)) if form.stored is np.float64 else _centers(grid, form.unit)
+    centers = centers if order is None else centers[order]
     size = _PIECE_BYTES // max(blocks * row_bytes, 1) | 1
 
     def fill(start: int) -> None:
         some = slice(start, start + size)
-        parts = [tile.counts[some] for tile in tiles]
+        parts = [tile.counts[some if order is None else order[some]] for tile in tiles]
         parts.append(np.broadcast_to(parts[-1][:, :, -1:], (*parts[-1].shape[:2], -count % LANE_STEP)))
         counts = np.concatenate(parts, axis=2, dtype=form.stored, casting="unsafe")
         if form.stored is not np.float64:  # Counts and centres may both wrap round. Their difference does not.
@@ -144,8 +153,8 @@ def _centers(grid: Grid, unit: int) -> np.ndarray:
     return means
 
 
-def _narrowest(grid: Grid, tiles: Sequence[Tile]) -> Format:
-    """A guess that proves too narrow is widened during the sweep."""
+def _narrowest(grid: Grid, tiles: Sequence[Tile], longest: int) -> Format:
+    """For sums over up to `longest` periods. A guess that proves too narrow is widened during the sweep."""
     if any(tile.most is None for tile in tiles):
         return Format()
     means, periods = _means(grid), int(np.count_nonzero(np.diff(grid.starts)))
@@ -153,8 +162,8 @@ def _narrowest(grid: Grid, tiles: Sequence[Tile]) -> Format:
     stray, sample = max((most - means).max(), (means - least).max()), tiles[0].counts[:, :, : _SAMPLE // len(means) + 1]
     squares = np.square(sample - means[:, :, None]).sum(axis=(0, 2)).max()
     variance = squares / sample.shape[2] / max(grid.base[:, 0].sum(), 1e-300)
-    scales = np.bincount(grid.location, grid.base[:, 0]) * min(grid.longest / periods, 1)
-    if min(grid.longest, periods) > 1:
+    scales = np.bincount(grid.location, grid.base[:, 0]) * min(longest / periods, 1)
+    if min(longest, periods) > 1:
         stray = max(stray + 1, _LOCATION_ROOM * np.sqrt(variance * scales.max()) + 4)
     window = _WINDOW_ROOM * np.sqrt(variance * scales.sum() / (4 if periods == 1 else 1))
     narrow, typical = _REACH[np.int16], scales.sum() / max(np.count_nonzero(scales), 1)

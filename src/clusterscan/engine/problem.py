@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,8 +11,13 @@ from .cells import Grid, slab_for
 from .chains import Chains, Timeline
 from .compiling import Callback
 from .randomness import Null, streams
-from .scoring import Scorer, score_one
+from .scoring import HIGH, Scorer, score_one
 from .search import search
+from .series import search as by_series
+from .series.boxes import Series, boxes_of, series_of
+
+# Boxes pay once each period ends this many runs, unless most cells are empty: the plain kernels skip those.
+_RUNS_PER_PERIOD, _FEWEST_CELLS = 12, 0.5
 
 
 class Problem(ABC):
@@ -22,6 +28,11 @@ class Problem(ABC):
     observed: np.ndarray
     #: Only a statistic above this makes a cluster.
     floor: float
+
+    @cached_property
+    def series(self) -> Series | None:
+        """The cells by location, if all runs of periods are best scanned at once."""
+        return None
 
     @abstractmethod
     def draw(self, seed: tuple[int, ...], replicates: range) -> np.ndarray:
@@ -99,6 +110,24 @@ class Additive(Problem):
             cyclic=timeline.cyclic,
         )
 
+    @cached_property
+    def series(self) -> Series | None:
+        """That needs many runs, and an envelope to rule them out."""
+        timeline, (cells, channels) = self.timeline, self.observed.shape
+        enveloped = channels == self.grid.base.shape[1] == 1 and self._callbacks[0][2] and self._direction == HIGH
+        periods, longest = (
+            timeline.count - timeline.first_scanned,
+            np.minimum(timeline.replicate_ends + 1, timeline.longest),
+        )
+        many = np.maximum(longest - timeline.shortest + 1, 0).sum() >= _RUNS_PER_PERIOD * periods
+        if (
+            not (enveloped and many)
+            or timeline.cyclic
+            or cells < _FEWEST_CELLS * periods * len(np.unique(self.grid.location))
+        ):
+            return None
+        return series_of(self.grid, len(self.everywhere), timeline.first_scanned)
+
     def scorer(self) -> Scorer:
         # Addresses hold only within one process, so they are never stored.
         addresses = [[each.address if each else 0 for each in own] for own in self._callbacks]
@@ -133,6 +162,9 @@ class Additive(Problem):
         spans: int = 1,
     ) -> None:
         counts = np.ascontiguousarray(dataset, dtype=float)
+        if self.series and len(ends) > 1:
+            boxes = boxes_of(self.series, ends)
+            return by_series.search(chains, self.series, boxes, self.scorer(), counts, sizes, limits, best, stop)
         slab = slab_for(chains, self.grid, counts, self.everywhere)
         scratch = np.empty(slab.channels + slab.columns + 3)
         search((chains, self.grid, slab, self.scorer()), ends, counts, sizes, limits, scratch, best, spans, stop)

@@ -56,6 +56,9 @@ def envelope(function: Callable) -> Callback:
 
     In the run, a high cluster is at least ``out[1]`` above its mean. One that is d above it has a statistic of at most
     ``out[0] * d²``, wherever that product is at most `ceiling` and the statistic is at least `floor`.
+
+    This must hold for any window whose scale is from ``first[0]`` to ``last[0]``, and which leaves at least
+    ``whole[0] - last[0]`` outside it in its own periods.
     """
     return Callback(_ENVELOPE, function)
 

@@ -1,0 +1,85 @@
+"""Scanning all runs of periods at once, against taking them one by one."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from oracles import studies
+
+import clusterscan as cs
+from clusterscan.engine import problem
+from clusterscan.engine.series import boxes
+
+ENVELOPED = ["poisson", "poisson-stratified", "bernoulli", "permutation", "permutation-strata"]
+
+
+@pytest.mark.parametrize("periods", [1, 2, 7, 31, 32, 33, 150])
+def test_the_boxes_hold_every_run_and_no_other(periods):
+    random = np.random.default_rng(periods)
+    for shortest, longest, earliest in [(1, periods, 1), *random.integers(1, periods + 1, (12, 3)).tolist()]:
+        listed, held = boxes._boxes(periods, earliest, periods, shortest, longest), set()
+        for group in listed.groups:
+            for block in range(group[boxes.FIRST], group[boxes.STOP]):
+                for end in range(*boxes.ends_in(listed, group, block)):
+                    first, last = boxes.starts_in(listed, group, block, end)
+                    held |= {(start, end) for start in range(first, last + 1)}
+        pairs = itertools.combinations(range(periods + 1), 2)
+        assert held == {(start, end) for start, end in pairs if shortest <= end - start <= longest and end >= earliest}
+
+
+def assert_same_both_ways(monkeypatch, *arguments, rtol=1e-9, **keywords):
+    results = []
+    for runs in (0, np.inf):
+        monkeypatch.setattr(problem, "_RUNS_PER_PERIOD", runs)
+        monkeypatch.setattr(problem, "_FEWEST_CELLS", 0)
+        results.append(clusters := cs.scan(*arguments, id="id", overlap="any", replicates=70, seed=1, **keywords))
+        assert (clusters._scan.analysis.stage.job.null.series is None) == bool(runs)
+    assert len(results[0])
+    pd.testing.assert_frame_equal(*results, rtol=rtol)
+    np.testing.assert_allclose(results[0].simulated, results[1].simulated, rtol=rtol)
+
+
+@pytest.mark.parametrize(
+    ("time", "keywords"),
+    [
+        ({}, {}),
+        ({"min_length": 9, "max_length": 60}, {"min_cases": 0, "window": cs.Circle(1.0)}),
+        ({"prospective": True, "adjust_since": 40, "max_length": 20}, {"min_cases": 6, "min_rr": 1.2}),
+        ({}, {"window": cs.Ellipse(shapes=[3], angles=[2], penalty=1), "max_reported": "scic1", "alpha": 0.9}),
+        ({}, {"window": cs.Zones({"a": [0, 1, 2], "b": [2, 5], "c": [7]})}),
+    ],
+    ids=["plain", "lengths", "earlier-analyses", "ellipses-and-sizes", "zones"],
+)
+@pytest.mark.parametrize("scale", [0.4, 4, 3000])
+@pytest.mark.parametrize("name", ENVELOPED)
+def test_boxes_change_no_cluster_and_no_maximum(monkeypatch, name, scale, time, keywords):
+    random = np.random.default_rng(7)
+    gdf, _ = studies.places(random, 9, grid=True)
+    study = studies.DATED_MAKERS[name](random, (70, 9), min(scale, 20) if "permutation" in name else scale)
+    assert_same_both_ways(
+        monkeypatch, gdf, study.model, data=study.table(), time=cs.Time("t", "step", **time), **keywords
+    )
+
+
+@pytest.mark.parametrize("model", [cs.SpaceTimePermutation(), cs.Bernoulli("case")], ids=repr)
+def test_of_runs_that_tie_over_empty_periods_the_first_and_shortest_is_reported(monkeypatch, model):
+    random = np.random.default_rng(8)
+    gdf, _ = studies.places(random, 12)
+    cases = pd.DataFrame(
+        {"id": random.integers(0, 12, 60), "t": 7 * random.integers(0, 20, 60), "case": np.arange(60) < 25}
+    )
+    assert_same_both_ways(monkeypatch, gdf, model, data=cases, time=cs.Time("t", "step", min_length=3))
+
+
+@pytest.mark.parametrize("mean", [10**5, 10**7, 10**9])
+def test_counts_too_large_for_narrow_sums(monkeypatch, mean):
+    random = np.random.default_rng(9)
+    gdf, _ = studies.places(random, 6)
+    table = pd.DataFrame({"id": np.arange(240) % 6, "t": np.arange(240) // 6, "cases": random.poisson(mean, 240)})
+    model = cs.Poisson("cases", population="people")
+    monkeypatch.setattr("clusterscan.engine.packing._WINDOW_ROOM", 0.1)  # So that the first guess overflows.
+    rounding = 1e-13 * mean  # Of the statistic itself.
+    assert_same_both_ways(
+        monkeypatch, gdf.assign(people=1), model, data=table, time=cs.Time("t", "step"), rtol=rounding
+    )
