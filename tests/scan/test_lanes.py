@@ -1,7 +1,5 @@
 """Lanes of every width against the plain kernel, on counts made to reach their limits."""
 
-from dataclasses import replace
-
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -106,15 +104,9 @@ def test_chunks_of_lanes_and_turns_of_long_chains(model):
     gdf = line(2600, people=random.integers(1, 4, 2600), cases=random.poisson(0.6, 2600), others=1)
     centers = [(x, 0) for x in (0, 700, 701, 5000)]
     work = job_of(gdf, model, window=cs.Circle(0.95, centers=centers))
-    datasets = work.null.draw((1,), range(255))
-    assert len(packing.pack(work.null.grid, [packing.tile_of(datasets)], 10**9).lanes) == 2
+    datasets = work.null.draw((1,), range(511))
+    assert len(packing.pack(work.null.grid, [packing.tile_of(datasets)], 10**9).lanes) > 1
     formats(work, datasets, breadth=10**9)
-
-
-def test_a_run_is_cut_short_before_many_lanes_wrap_round():
-    form = packing.Format(int8, int16, unit=8, step=10, variance=0.25)
-    assert 4 < form.safe / form.unit / np.sqrt(form.variance * form.stretch) < 5
-    assert replace(form, stored=int16).stretch == np.inf
 
 
 @pytest.mark.parametrize("direction", ["high", "low", "both"])

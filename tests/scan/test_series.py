@@ -78,7 +78,7 @@ def test_counts_too_large_for_narrow_sums(monkeypatch, mean):
     gdf, _ = studies.places(random, 6)
     table = pd.DataFrame({"id": np.arange(240) % 6, "t": np.arange(240) // 6, "cases": random.poisson(mean, 240)})
     model = cs.Poisson("cases", population="people")
-    monkeypatch.setattr("clusterscan.engine.packing._WINDOW_ROOM", 0.1)  # So that the first guess overflows.
+    monkeypatch.setattr("clusterscan.engine.formats._WINDOW_ROOM", 0.1)  # So that the first guess overflows.
     rounding = 1e-13 * mean  # Of the statistic itself.
     assert_same_both_ways(
         monkeypatch, gdf.assign(people=1), model, data=table, time=cs.Time("t", "step"), rtol=rounding

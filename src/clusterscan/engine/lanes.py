@@ -182,6 +182,26 @@ def multiply_high(builder: Any, floating: bool, left: Any, right: Any) -> Any:
 
 
 @intrinsic
+def multiply_add(_: Any, left: Any, right: Any, added: Any) -> Any:
+    """``left × right + added`` for floats, in one instruction where the processor has it."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.fadd(builder.fmul(args[0], args[1], flags=["contract"]), args[2], flags=["contract"])
+
+    return left(left, left, left), generate
+
+
+@intrinsic
+def where_above(_: Any, left: Any, right: Any, values: Any) -> Any:
+    """`values` in the lanes in which `left` is above `right`, and 0 in the others."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.select(_greater(builder, _is_float(left.dtype), *args[:2]), args[2], args[2].type(None))
+
+    return left(left, left, left), generate
+
+
+@intrinsic
 def exceeds(_: Any, left: Any, right: Any) -> Any:
     """A bit for each lane in which `left` is above `right`, or is NaN."""
 

@@ -5,7 +5,7 @@ many people there are, and their sums show at once how far a window is from its 
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import reduce
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -13,49 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .cells import Grid, aligned
+from .formats import REACH, Format, narrowest
 from .lanes import LANE_STEP
 
-_UNITS = (16, 8, 4, 2, 1)
-#: Sums wrap round or lose digits beyond twice their reach. If no step is further, none does so unseen.
-_REACH = {np.int16: 16_000, np.float32: 8_000_000, np.float64: np.inf}
-# In standard deviations: room for a whole window, for a location over several periods, and for one run.
-_WINDOW_ROOM, _LOCATION_ROOM, _RUN_ROOM = 8, 7, 4.5
-_FEWEST_BYTE_STEPS = 12  # With shorter runs than this, 8-bit lanes gain nothing.
 _CACHE_BYTES, _PIECE_BYTES = 2**20, 2**20
 _SAMPLE = 10_000  # Counts from which to estimate a variance.
 _GOLDEN = 0.6180339887498949
-
-
-@dataclass(frozen=True)
-class Format:
-    """Lanes are `stored` in one type and `summed` along a chain in another. No location's lane is beyond ±`step`.
-
-    `variance` is that of the counts, for each unit of a window's scale.
-    """
-
-    stored: Any = np.float64
-    summed: Any = np.float64
-    unit: int = 1
-    step: float = np.inf
-    variance: float = 0.0
-
-    @property
-    def widest(self) -> float:
-        return np.inf if self.stored is np.float64 else np.iinfo(self.stored).max
-
-    @property
-    def safe(self) -> float:
-        """A run whose own sum never seems to pass this has not wrapped round."""
-        return np.inf if self.stored is self.summed else self.widest - self.step
-
-    @property
-    def reach(self) -> float:
-        return _REACH[self.summed]
-
-    @property
-    def stretch(self) -> float:
-        """How much the scale may grow over a run, so that few lanes wrap round."""
-        return (self.safe / _RUN_ROOM / self.unit) ** 2 / max(self.variance, 1e-300)
 
 
 class Packed(NamedTuple):
@@ -89,16 +52,13 @@ def pack(
 
     With `order`, the cells are for a sweep of whole series: they come in that order, in chunks of one vector.
     """
-    form, (cells, channels, _) = (
-        _narrowest(grid, tiles, grid.longest if order is None else grid.periods),
-        tiles[0].counts.shape,
-    )
+    form = _format_for(grid, tiles, grid.longest if order is None else grid.periods)
+    cells, channels, _ = tiles[0].counts.shape
     count = sum(tile.counts.shape[2] for tile in tiles)
     blocks, row_bytes = -(-count // LANE_STEP), channels * LANE_STEP * np.dtype(form.stored).itemsize
-    fitting = [
-        n for n in range(2, blocks + 1) if not blocks % n and (n == 2 or n * row_bytes * breadth <= _CACHE_BYTES)
-    ]
-    width = LANE_STEP * max(fitting if order is None else [], default=1)
+    # Each run costs something for each chunk, and more with several channels, so chunks have a least width.
+    most = max(_CACHE_BYTES // max(row_bytes * breadth, 1), 2 if channels == 1 else 4) if order is None else 1
+    width = LANE_STEP * max(n for n in range(1, min(most, blocks) + 1) if not blocks % n)
     lanes = aligned((blocks * LANE_STEP // width, cells, channels, width), form.stored)
     centers = np.zeros((cells, channels)) if form.stored is np.float64 else _centers(grid, form.unit)
     centers = centers if order is None else centers[order]
@@ -123,7 +83,7 @@ def widened(packed: Packed, steps: bool) -> Packed:
     """The same data sets with more room for the sums, or for the `steps`."""
     lanes, centers, form = packed
     if form.stored is np.int8:
-        form = replace(form, stored=np.int16, step=_REACH[np.int16])
+        form = replace(form, stored=np.int16, step=REACH[np.int16])
         return Packed(_as_type(lanes, np.int16), centers, form)
     if form.summed is np.int16 and not steps:
         return Packed(lanes, centers, replace(form, summed=np.float32))
@@ -153,8 +113,8 @@ def _centers(grid: Grid, unit: int) -> np.ndarray:
     return means
 
 
-def _narrowest(grid: Grid, tiles: Sequence[Tile], longest: int) -> Format:
-    """For sums over up to `longest` periods. A guess that proves too narrow is widened during the sweep."""
+def _format_for(grid: Grid, tiles: Sequence[Tile], longest: int) -> Format:
+    """For sums over up to `longest` periods."""
     if any(tile.most is None for tile in tiles):
         return Format()
     means, periods = _means(grid), int(np.count_nonzero(np.diff(grid.starts)))
@@ -163,20 +123,4 @@ def _narrowest(grid: Grid, tiles: Sequence[Tile], longest: int) -> Format:
     squares = np.square(sample - means[:, :, None]).sum(axis=(0, 2)).max()
     variance = squares / sample.shape[2] / max(grid.base[:, 0].sum(), 1e-300)
     scales = np.bincount(grid.location, grid.base[:, 0]) * min(longest / periods, 1)
-    if min(longest, periods) > 1:
-        stray = max(stray + 1, _LOCATION_ROOM * np.sqrt(variance * scales.max()) + 4)
-    window = _WINDOW_ROOM * np.sqrt(variance * scales.sum() / (4 if periods == 1 else 1))
-    narrow, typical = _REACH[np.int16], scales.sum() / max(np.count_nonzero(scales), 1)
-    formats = [
-        Format(np.int8, np.int16, unit, np.ceil(stray * unit) + 2, variance)
-        for unit in _UNITS[:3]
-        if window * unit <= narrow and stray * unit <= 60
-    ]
-    for steps in (48, _FEWEST_BYTE_STEPS):
-        if roomy := [form for form in formats if form.stretch >= steps * typical]:
-            return roomy[0 if steps == 48 else -1]
-    for summed, room in ((np.int16, max(stray, window)), (np.float32, stray)):
-        for unit in _UNITS if summed is np.int16 else _UNITS[-1:]:
-            if room * unit + 2 <= narrow:
-                return Format(np.int16, summed, unit, narrow, variance)
-    return Format()
+    return narrowest(stray, variance, scales, several_periods=min(longest, periods) > 1)

@@ -13,7 +13,7 @@ from .scoring import find_envelope
 CEILING = 20.0
 _LONGEST_RUN = 48
 # A run ends once its scale passes growth × first + leeway. Several channels loosen a bound, so their runs are shorter.
-_GROWTH, _GROWTH_OF_SEVERAL, _LEEWAY = 1.25, 1.14, 0.05
+_GROWTH, _GROWTH_OF_SEVERAL, _LEEWAY = 1.22, 1.12, 0.05
 # Neighbouring centres reach the same locations at about the same step. So long chains take turns, this many steps
 # each, and the rows in use stay in the cache however many locations there are.
 _TURN = 1024
@@ -28,7 +28,7 @@ _RUN = np.dtype(
         ("turn", "i4"),
         ("tested", "i4"),  # Whether any window closes in it.
         ("weight", "f8"),
-        ("scale", "f8"),  # Its envelope.
+        ("scale", "f8"),  # Its envelope, if it has one.
         ("least", "f8"),
     ]
 )
@@ -154,7 +154,7 @@ def plan_chains(chains: Any, chain: int, grid: Any, slab: Any, plan: Any, unit: 
             last, run = _run_end(scale, closed, first, steps, plan.growth, stretch), plan.runs[runs]
             run.first, run.stop, run.turn, run.tested = origin + first, origin + last + 1, first // _TURN, closed[first]
             run.before, run.after = before, pair + 1 + (before & 1)
-            run.weight = chains.weight[chain]
+            run.weight, run.scale = chains.weight[chain], 0.0
             base = at(plan.base, 3 * runs * columns)
             for column in range(columns):
                 base[column] = base[column - columns] if first else 0.0

@@ -55,21 +55,22 @@ def advance(grid: Any, slab: Any, plan: Any, scratch: Any, counts: Any, number: 
     channels, lanes, above, suspects = slab.channels, scratch.lanes, scratch.strays, scratch.suspects
     highest = lowest = v.load(scratch.sums, counts)
     zero, whole = v.convert(highest, above), v.item_bytes(counts) < 8
-    per_count = v.spread(1 / scratch.unit, zero)
+    per_count = 1 / scratch.unit
     for block in range(lanes // LANE_STEP):
         suspects[block] = 0
     for channel in range(channels):
         view = _view(grid, slab, plan, scratch, counts, number, channel)
         offsets = at(plan.offsets, 3 * (number * channels + channel))
-        least = v.spread(offsets[LEAST_DRIFT] - _SLACK if whole else 0.0, zero)
-        most = v.spread(offsets[MOST_DRIFT] + _SLACK if whole else 0.0, zero)
+        lift = v.spread((_SLACK - offsets[LEAST_DRIFT]) * per_count if whole else 0.0, zero)
+        drop = v.spread((_SLACK + offsets[MOST_DRIFT]) * per_count if whole else 0.0, zero)
         for lane in range(0, lanes, v.width(counts)):
             item = channel * lanes + lane
             total, peak, trough, wrapped = _add_run(view, scratch, item, before, -scratch.widest)
             v.store(at(after, item), total)
-            rise, fall = v.subtract(v.convert(peak, zero), least), v.subtract(most, v.convert(trough, zero))
-            v.store(at(above, item), v.multiply(v.larger(rise, zero), per_count))
-            v.store(at(above, channels * lanes + item), v.multiply(v.larger(fall, zero), per_count))
+            rise = v.multiply_add(v.convert(peak, zero), v.spread(per_count, zero), lift)
+            fall = v.multiply_add(v.convert(trough, zero), v.spread(-per_count, zero), drop)
+            v.store(at(above, item), v.larger(rise, zero))
+            v.store(at(above, channels * lanes + item), v.larger(fall, zero))
             highest, lowest = v.larger(highest, peak), v.smaller(lowest, trough)
             suspects[lane >> 6] |= wrapped
     reach = scratch.reach
@@ -92,7 +93,9 @@ def rise(grid: Any, slab: Any, plan: Any, scratch: Any, chunk: Any, number: int,
         v.store(at(after, lane), total)
         limit = v.larger(v.add(v.multiply_high(v.load(at(roots, lane), counts), scale), lift), least)
         scratch.suspects[lane >> 6] = marks = v.exceeds(peak, limit) | wrapped
-        highest, count = v.larger(highest, peak), count + v.count_bits(marks)
+        # A short run cannot take wider sums far, but its peak could carry one that has wrapped round back again.
+        watched = peak if v.item_bytes(counts) == v.item_bytes(before) else v.load(at(before, lane), counts)
+        highest, count = v.larger(highest, watched), count + v.count_bits(marks)
     return -1 if v.exceeds(highest, v.spread(reach, highest)) or abs(drift) > reach / 2 else count
 
 

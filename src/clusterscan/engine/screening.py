@@ -39,8 +39,11 @@ def suspect_by_bound(slab: Any, scorer: Any, plan: Any, scratch: Any, chunk: Any
 
 
 @helper
-def _walk(slab: Any, scorer: Any, plan: Any, scratch: Any, lane: Any, number: int, floor: float) -> float:
-    """One lane's best statistic above `floor` in a run, or -inf. `lane` points to its counts and its two sums."""
+def _walk(slab: Any, scorer: Any, plan: Any, scratch: Any, lane: Any, number: int, floor: float, rise: Any) -> float:
+    """One lane's best statistic above `floor` in a run, or -inf. `lane` points to its counts and its two sums.
+
+    `rise` is a factor and a limit. A window is not scored if channel 0 is less than that above the factor × its scale.
+    """
     (counts, before, after), channels, lanes, columns = lane, slab.channels, scratch.lanes, slab.columns
     run, exact, per_count = plan.runs[number], scratch.exact, 1 / scratch.unit
     base, offsets = at(exact, channels), at(plan.offsets, 3 * number * channels)
@@ -58,7 +61,7 @@ def _walk(slab: Any, scorer: Any, plan: Any, scratch: Any, lane: Any, number: in
             count = counts[(row * channels + channel) * lanes]
             exact[channel] += (count + slab.values[row * channels + channel]) * per_count
             after[channel * lanes] += count
-        if plan.closed[step]:
+        if plan.closed[step] and exact[0] - base[0] * rise[0] >= rise[1]:
             value = score(table, scorer.parts, exact, base, whole, terms, scorer.direction, floor)
             if value > floor:
                 floor = found = value
@@ -71,6 +74,7 @@ def walk_marked(
 ) -> None:
     """Raise the maxima of the marked lanes, and set their sums after the run."""
     (counts, origin), weight = chunk, plan.runs[number].weight
+    per_root = plan.runs[number].scale / (65536 * scratch.unit)
     for block in range(scratch.lanes // LANE_STEP):
         marks = scratch.suspects[block]
         while marks:
@@ -78,7 +82,8 @@ def walk_marked(
             marks &= marks - 1
             record, own = best[origin + lane], (at(counts, lane), at(before, lane), at(after, lane))
             floor = record / weight * (1 - 1e-12 if record > 0 else 1 + 1e-12)
-            value = weight * _walk(slab, scorer, plan, scratch, own, number, floor)
+            rise = scratch.factor, scratch.roots[origin + lane] * per_root if per_root > 0 else -np.inf
+            value = weight * _walk(slab, scorer, plan, scratch, own, number, floor, rise)
             if value > record:
                 best[origin + lane] = value
                 set_target(scratch, origin + lane, value)

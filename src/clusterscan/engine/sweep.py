@@ -22,7 +22,7 @@ from .scoring import HIGH
 from .screening import set_target, suspect_by_bound, walk_marked
 
 DONE, STEP_TOO_LARGE, SUM_TOO_LARGE = range(3)
-_WALKED_PER_BOUND = 60  # The full bound costs as much as walking this many steps.
+_WALKED_PER_BOUND = 200  # The full bound costs as much as walking this many steps.
 
 
 class _Scratch(NamedTuple):
@@ -34,6 +34,7 @@ class _Scratch(NamedTuple):
     safe: float
     reach: float
     stretch: float
+    factor: float  # Of channel 0.
     chunks: int
     lanes: int
     sums: np.ndarray  # [number, channel, lane]: zeros, and then two for each chain that is under way
@@ -64,6 +65,7 @@ def sweep(
         safe=float(form.safe),
         reach=float(form.reach),
         stretch=float(form.stretch),
+        factor=float(grid.factors[0]),
         chunks=chunks,
         lanes=lanes,
         sums=aligned((sums, channels, lanes), form.summed),

@@ -14,8 +14,10 @@ from typing import Any
 
 import numpy as np
 
+from ..engine import lanes as v
 from ..engine.compiling import helper
-from ..engine.scoring import BOTH, HIGH
+from ..engine.lanes import at
+from ..engine.scoring import HIGH, LOW
 
 _CHORD_END = 1.5
 _CHORD_SLOPE = (0.5 - (2.5 * math.log(2.5) - 1.5) / 1.5**2) / 1.5
@@ -79,20 +81,28 @@ def curvature(coefficients: Any, floor: float, ceiling: float) -> float:
 
 
 @helper
+def _heights(coefficients: Any, deviations: Any) -> Any:
+    """`height` for a vector of lanes."""
+    square, cube, fourth, relief, relief_end = coefficients
+    relieved = v.smaller(deviations, v.spread(relief_end, deviations))
+    slope = v.multiply_add(deviations, v.spread(fourth, deviations), v.spread(cube, deviations))
+    factor = v.multiply_add(deviations, slope, v.spread(square, deviations))
+    return v.multiply(
+        v.multiply(deviations, deviations), v.multiply_add(relieved, v.spread(-relief, deviations), factor)
+    )
+
+
+@helper
 def add_heights(above: Any, below: Any, up: Any, down: Any, least: float, direction: int, lanes: int, out: Any) -> None:
     """Add one channel's bound to every lane. A lane that is less than `least` above its mean has too few cases."""
-    needed, zero = np.float32(least - 1e-3), np.float32(0)
-    if direction == HIGH:
-        for lane in range(lanes):
-            rise = height(up, above[lane])
-            out[lane] += rise if above[lane] >= needed else zero
-    elif direction == BOTH:
-        for lane in range(lanes):
-            rise, fall = height(up, above[lane]), height(down, below[lane])
-            out[lane] += rise if rise > fall and above[lane] >= needed else fall
-    else:
-        for lane in range(lanes):
-            out[lane] += height(down, below[lane])
+    for lane in range(0, lanes, v.width(out)):
+        rise = v.load(at(above, lane), out)
+        most = v.spread(0, rise) if direction == LOW else _heights(up, rise)
+        if least > 0:
+            most = v.where_above(rise, v.spread(least - 1e-3 - 1e-6 * least, rise), most)
+        if direction != HIGH:
+            most = v.larger(most, _heights(down, v.load(at(below, lane), out)))
+        v.store(at(out, lane), v.add(v.load(at(out, lane), out), most))
 
 
 @helper

@@ -58,8 +58,9 @@ def _radix_sort(
         key, top, near = at(pointer(keys), row * length), 0, 0
         for item in range(length):
             top = max(top, key[item] if key[item] >> _FIRST_SHIFT <= furthest else 0)
+        for item in range(length if reach < 1e300 else 0):
             near += key[item] >> _FIRST_SHIFT <= furthest
-        if near <= _COUNTED_UP_TO:
+        if reach < 1e300 and near <= _COUNTED_UP_TO:
             _sort_few(key, length, (furthest + 1) << _FIRST_SHIFT, other)
             counts[row] = near
             continue
