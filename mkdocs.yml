@@ -27,6 +27,7 @@ nav:
       - papers.md
       - performance.md
       - limits.md
+  - upgrading.md
   - architecture.md
   - reference.md
 plugins:

@@ -104,6 +104,16 @@ def test_many_periods_scanned_at_once(name):
     assert clusters._scan.analysis.stage.job.null.series
 
 
+@pytest.mark.parametrize("direction", studies.SIGNS)
+def test_cells_that_fit_16_bits_while_their_sums_over_periods_do_not(direction):
+    random = seeded("sums over periods")
+    gdf, xy = studies.places(random, 4)
+    study = studies.poisson(random, (16, 4), 4000)
+    assert study.observed.max() < 2**16 < study.observed[:12].sum(axis=0).max()
+    shapes, time = windows.circles(xy, study.sizes.sum(axis=0)), cs.Time("t", "step", max_length=12)
+    check(gdf, study, cs.Circle(), shapes, direction, time, windows.intervals(16, 12))
+
+
 @pytest.mark.parametrize("seasonal", [False, True])
 @pytest.mark.parametrize("name", studies.MAKERS)
 def test_every_model_in_time_alone(name, seasonal):
