@@ -75,6 +75,13 @@ def on_people(model, time=None, **effect):
     return {"gdf": people(), "model": model, "clusters": Cluster(CORNER, **effect), "time": time}
 
 
+def on_weeks(rr):
+    """Enough periods to be scanned all at once."""
+    table = pd.MultiIndex.from_product([areas().id, range(40)], names=["id", "week"]).to_frame(index=False)
+    table["sick"] = np.random.default_rng(5).poisson(3, len(table))
+    return on_areas(cs.Poisson("sick", population="people"), table, cs.Time("week", "step"), rr=rr, start=10, end=19)
+
+
 def line_list():
     table = long_table()
     return table.loc[table.index.repeat(table.sick), ["id", "month", "age"]]
@@ -90,6 +97,7 @@ DESIGNS = {
     "fractions": lambda: {**DESIGNS["poisson"](), "gdf": areas().eval("cases = cases / 3.3")},
     "strata": lambda: on_areas(cs.Poisson("sick", population="tested", strata="age"), long_table()),
     "monthly": lambda: on_months(cs.Poisson("sick", population="people")),
+    "weekly": lambda: on_weeks(rr=3),
     "prospective": lambda: on_months(cs.Poisson("sick", population="tested"), prospective=True, max_length=2),
     "adjusted": lambda: on_months(cs.Poisson("sick", population="tested"), prospective=True, adjust_since="2020-05-01"),
     "seasonal": lambda: on_months(cs.Poisson("sick", population="tested"), seasonal=True),

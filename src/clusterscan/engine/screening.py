@@ -17,9 +17,9 @@ _MARGIN = 1e-3  # Bounds are float32, so they are compared with a little less th
 
 
 @helper
-def set_target(scratch: Any, lane: int, statistic: float) -> None:
+def set_target(scratch: Any, lane: int, statistic: float, ceiling: float) -> None:
     scratch.targets[lane] = target = statistic * (1 - _MARGIN if statistic > 0 else 1 + _MARGIN)
-    scratch.roots[lane] = np.int16(32767 * np.sqrt(min(max(target / CEILING, 0.0), 1.0)))
+    scratch.roots[lane] = np.int16(32767 * np.sqrt(min(max(target / ceiling, 0.0), 1.0)))
 
 
 @helper
@@ -86,4 +86,4 @@ def walk_marked(
             value = weight * _walk(slab, scorer, plan, scratch, own, number, floor, rise)
             if value > record:
                 best[origin + lane] = value
-                set_target(scratch, origin + lane, value)
+                set_target(scratch, origin + lane, value, CEILING)

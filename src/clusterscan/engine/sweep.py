@@ -15,7 +15,7 @@ from .chains import Chains
 from .compiling import bare_kernel, helper
 from .lanes import LANE_STEP, at, bare, pointer
 from .packing import Packed
-from .planning import plan_chains, plan_envelopes, plan_for
+from .planning import CEILING, plan_chains, plan_envelopes, plan_for
 from .problem import Additive
 from .runs import advance, extend_lanes, rise
 from .scoring import HIGH
@@ -107,7 +107,7 @@ def _sweep(given: Any, ends: Any, draws: Any, centers: Any, summed: Any, best: A
     whole = v.item_bytes(pointer(draws)) < 8
     enveloped = whole and channels == 1 and scorer.table[2] != 0 and scorer.direction == HIGH
     for lane in range(len(best)):
-        set_target(scratch, lane, pointer(best)[lane])
+        set_target(scratch, lane, pointer(best)[lane], CEILING)
     for turn in range(len(ends)):
         end, weakest = pointer(ends)[turn], np.inf
         for lane in range(len(best)):

@@ -183,7 +183,7 @@ def _test_boxes(scene: Any, counts: Any, sums: Any, origin: int, weight: float, 
                 value = weight * _walk(scene, group, block, sums, width, lane, floor)
                 if value > best[origin + lane]:
                     best[origin + lane] = value
-                    set_target(scratch, origin + lane, value)
+                    set_target(scratch, origin + lane, value, limits[1] * weight)
 
 
 @helper
@@ -204,18 +204,25 @@ def _begin_window(scene: Any, limits: Any) -> bool:
     return furthest <= scratch.reach / 4
 
 
+@helper
+def _aim(scratch: Any, best: Any, ceiling: float) -> Any:
+    """The envelope's floor and ceiling. Data sets with planted clusters pass the usual ceiling, so it rises with them."""
+    weakest, strongest = np.inf, CEILING
+    for lane in range(scratch.lanes):
+        weakest = best[lane] if best[lane] < weakest else weakest
+        strongest = best[lane] if strongest < best[lane] < np.inf else strongest
+    for lane in range(scratch.lanes if strongest > ceiling else 0):
+        set_target(scratch, lane, best[lane], strongest)
+    return 0.99 * weakest, max(strongest, ceiling)
+
+
 @bare_kernel
 def _sweep(given: Any, draws: Any, centers: Any, best: Any, stop: Any) -> bool:
     chains, series, boxes = bare(given[0]), bare(given[1]), bare(given[2])
     window, scorer, scratch = bare(given[3]), bare(given[4]), bare(given[5])
-    for lane in range(scratch.lanes):
-        set_target(scratch, lane, pointer(best)[lane])
+    ceiling = 0.0
     for chain in range(len(given[0].owner)):
-        weakest = np.inf
-        for lane in range(scratch.lanes):
-            weakest = min(weakest, 0.99 * pointer(best)[lane])
         scene, weight = (series, boxes, window, scorer, scratch), chains.weight[chain]
-        limits = weakest / weight, CEILING / weight
         for item in range(scratch.lanes * series.periods):
             scratch.sums[item] = 0
         for period in range(series.periods):
@@ -225,6 +232,8 @@ def _sweep(given: Any, draws: Any, centers: Any, best: Any, stop: Any) -> bool:
             for cell in range(series.starts[location], series.starts[location + 1]):
                 window.scale[series.period[cell]] += series.scale[cell]
                 scratch.centers[series.period[cell]] += pointer(centers)[cell]
+            weakest, ceiling = _aim(scratch, pointer(best), ceiling)
+            limits = weakest / weight, ceiling / weight
             if closes and not _begin_window(scene, limits):
                 return False
             for origin in range(0, scratch.lanes, v.width(pointer(draws))):
