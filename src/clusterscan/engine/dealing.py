@@ -9,6 +9,7 @@ from .lanes import at, pointer
 from .randomness import uniform
 
 _SPARE = 3.0  # Standard deviations by which the Poisson draws aim below the total.
+_MANY = 2  # Cases in a cell, from which on it pays to draw whole counts.
 
 
 class Dealt:
@@ -32,10 +33,13 @@ class Dealt:
             _fill_aliases(self._weights, self._starts, keep, alias, stack)
             self._aliases = keep, np.column_stack([np.arange(cells), alias])
         largest = int(self._totals.max(initial=0))
-        out = np.zeros((cells, 1, len(states)), dtype=np.int32 if largest < 2**31 else np.int64)
+        lanes, flat = len(states), np.zeros(cells * len(states), dtype=np.int32 if largest < 2**31 else np.int64)
+        # Rare cases are dealt one by one, and their scattered writes stay in the cache if each lane lies together.
+        rare = self._totals.sum() <= _MANY * cells
+        out = flat.reshape(lanes, cells).T if rare else flat.reshape(cells, lanes)
         scratch = np.empty(int(40 * largest**0.5) + 128 + len(states)), np.empty((3, len(states)), dtype=np.int64)
-        _deal(self._weights, self._starts, self._totals, *self._aliases, states, *scratch, out)
-        return out[1:]
+        _deal(self._weights, self._starts, self._totals, *self._aliases, states, *scratch, flat, rare)
+        return out[1:, None]
 
 
 @bare_kernel
@@ -87,7 +91,16 @@ def _tabulate_poisson(mean: float, table: Any) -> Any:
 
 @bare_kernel
 def _deal(
-    weights: Any, starts: Any, totals: Any, keep: Any, alias: Any, states: Any, cdf: Any, work: Any, out: Any
+    weights: Any,
+    starts: Any,
+    totals: Any,
+    keep: Any,
+    alias: Any,
+    states: Any,
+    cdf: Any,
+    work: Any,
+    out: Any,
+    rare: bool,
 ) -> None:
     """Independent Poisson counts are multinomial given their sum, so most cases are placed a cell at a time.
 
@@ -95,6 +108,7 @@ def _deal(
     """
     lanes, state, table, counts = len(states), pointer(states), at(pointer(cdf), len(states)), pointer(out)
     target, pending, placed, found = pointer(cdf), pointer(work), at(pointer(work), lanes), at(pointer(work), 2 * lanes)
+    per_cell, per_lane = (1, len(weights)) if rare else (lanes, 1)
     for group in range(len(totals)):
         first, stop, total = starts[group], starts[group + 1], totals[group]
         weight = 0.0
@@ -103,7 +117,7 @@ def _deal(
         for lane in range(lanes):
             pending[lane], placed[lane] = lane, 0
         aim = total - _SPARE * np.sqrt(total)
-        waiting = lanes if aim > 2 * (stop - first) else 0
+        waiting = lanes if aim > _MANY * (stop - first) else 0
         while waiting:
             for cell in range(first, stop):
                 lowest, length = _tabulate_poisson(weights[cell] / weight * aim, table)
@@ -115,7 +129,7 @@ def _deal(
                         found[turn] += half * (table[found[turn] + half - 1] <= target[turn])
                     length -= half
                 for turn in range(waiting):
-                    counts[cell * lanes + pending[turn]] = lowest + found[turn]
+                    counts[cell * per_cell + pending[turn] * per_lane] = lowest + found[turn]
                     placed[pending[turn]] += lowest + found[turn]
             waiting = 0
             for lane in range(lanes):
@@ -128,4 +142,4 @@ def _deal(
                 cell = first + int(spot)
                 # Indexing by the outcome spares a branch that the processor could not predict.
                 cell = pointer(alias)[2 * cell + (spot - int(spot) >= pointer(keep)[cell])]
-                counts[cell * lanes + lane] += 1
+                counts[cell * per_cell + lane * per_lane] += 1

@@ -61,22 +61,22 @@ def pack(
     width = LANE_STEP * max(n for n in range(1, min(most, blocks) + 1) if not blocks % n)
     lanes = aligned((blocks * LANE_STEP // width, cells, channels, width), form.stored)
     centers = np.zeros((cells, channels)) if form.stored is np.float64 else _centers(grid, form.unit)
-    centers = centers if order is None else centers[order]
+    rows = None if order is None else np.argsort(order)
     size = _PIECE_BYTES // max(blocks * row_bytes, 1) | 1
 
     def fill(start: int) -> None:
         some = slice(start, start + size)
-        parts = [tile.counts[some if order is None else order[some]] for tile in tiles]
+        parts = [tile.counts[some] for tile in tiles]
         parts.append(np.broadcast_to(parts[-1][:, :, -1:], (*parts[-1].shape[:2], -count % LANE_STEP)))
         counts = np.concatenate(parts, axis=2, dtype=form.stored, casting="unsafe")
         if form.stored is not np.float64:  # Counts and centres may both wrap round. Their difference does not.
             counts *= form.unit
             counts -= centers[some, :, None].astype(np.int64).astype(form.stored)
         for chunk, own in enumerate(lanes):
-            own[some] = counts[:, :, chunk * width : (chunk + 1) * width]
+            own[some if rows is None else rows[some]] = counts[:, :, chunk * width : (chunk + 1) * width]
 
     list(each(fill, range(0, cells, size)))
-    return Packed(lanes, centers, form)
+    return Packed(lanes, centers if order is None else centers[order], form)
 
 
 def widened(packed: Packed, steps: bool) -> Packed:
