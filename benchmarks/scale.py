@@ -2,12 +2,14 @@
 
     python benchmarks/scale.py REFERENCE [RUN ...]
 
-Memory is the whole process's, with Python, the libraries and the input.
+Seconds are the median of three to eight calls. Memory is the whole process's, with Python, the libraries and the input.
 """
 
+import statistics
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -41,23 +43,31 @@ def daily(counties: int, days: int, **options: object) -> partial:
 
 
 POISSON, FLAGS = cs.Poisson("cases", population="people"), cs.Bernoulli("case")
+SHARE, TYPES = cs.Bernoulli("a", population="people"), cs.Multinomial(list("abcd"))
+
+
+def spatial(count: int, model: object, people: float = 1e5, **keywords: object) -> Callable[[str], partial]:
+    return lambda _: partial(cs.scan, places(count, people), model, **keywords)
+
+
 RUNS = {
-    "100,000 points, max_size=0.01": lambda _: partial(cs.scan, places(10**5), FLAGS, window=cs.Circle(0.01)),
-    "10,000 points, 1,580 m": lambda _: partial(cs.scan, places(10**4), FLAGS, window=cs.Circle(max_radius=1580)),
-    "100,000 points, 500 m": lambda _: partial(cs.scan, places(10**5), FLAGS, window=cs.Circle(max_radius=500)),
-    "1,000,000 points, 158 m": lambda _: partial(cs.scan, places(10**6), FLAGS, window=cs.Circle(max_radius=158)),
-    "1,000,000 points, 500 m": lambda _: partial(cs.scan, places(10**6), FLAGS, window=cs.Circle(max_radius=500)),
-    "3,085 counties": lambda _: partial(cs.scan, places(3085), POISSON),
-    "30,850 counties": lambda _: partial(cs.scan, places(30_850), POISSON),
-    "3,085 counties, 99,999 replicates": lambda _: partial(cs.scan, places(3085), POISSON, replicates=99_999),
+    "10,000 points, max_size=0.01": spatial(10**4, FLAGS, window=cs.Circle(0.01)),
+    "100,000 points, max_size=0.01": spatial(10**5, FLAGS, window=cs.Circle(0.01)),
+    "10,000 points, 1,580 m": spatial(10**4, FLAGS, window=cs.Circle(max_radius=1580)),
+    "100,000 points, 500 m": spatial(10**5, FLAGS, window=cs.Circle(max_radius=500)),
+    "1,000,000 points, 158 m": spatial(10**6, FLAGS, window=cs.Circle(max_radius=158)),
+    "1,000,000 points, 500 m": spatial(10**6, FLAGS, window=cs.Circle(max_radius=500)),
+    "3,085 counties": spatial(3085, POISSON),
+    "30,850 counties": spatial(30_850, POISSON),
+    "3,085 counties, 99,999 replicates": spatial(3085, POISSON, replicates=99_999),
+    "308 counties × 365 days, prospective": lambda _: daily(308, 365, max_length=28, prospective=True),
     "3,085 counties × 365 days, prospective": lambda _: daily(3085, 365, max_length=28, prospective=True),
+    "300 counties × 36 days, retrospective": lambda _: daily(300, 36),
     "300 counties × 365 days, retrospective": lambda _: daily(300, 365),
-    "Bernoulli, 3 million people": lambda _: partial(
-        cs.scan, places(3085, 1e3), cs.Bernoulli("a", population="people")
-    ),
-    "Bernoulli, 300 million people": lambda _: partial(cs.scan, places(3085), cs.Bernoulli("a", population="people")),
-    "4 categories, 3 million people": lambda _: partial(cs.scan, places(3085, 1e3), cs.Multinomial(list("abcd"))),
-    "4 categories, 300 million people": lambda _: partial(cs.scan, places(3085), cs.Multinomial(list("abcd"))),
+    "Bernoulli, 3 million people": spatial(3085, SHARE, 1e3),
+    "Bernoulli, 300 million people": spatial(3085, SHARE),
+    "4 categories, 3 million people": spatial(3085, TYPES, 1e3),
+    "4 categories, 300 million people": spatial(3085, TYPES),
     "city_prospective": lambda reference: prepared(Path(reference, "speed", "city_prospective").resolve()),
 }
 
@@ -70,18 +80,27 @@ def peak_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
+def count_windows(clusters: cs.Clusters) -> int:
+    stage = clusters._scan.analysis.stage
+    layout, timeline = stage.layout, stage.timeline
+    runs = np.maximum(np.minimum(timeline.ends + 1, timeline.longest) - timeline.shortest + 1, 0).sum()
+    return runs * sum(int(layout.chains(group).closes.sum()) for group in layout.groups(1))
+
+
 def measure(reference: str, name: str) -> None:
-    scan = RUNS[name](reference)
-    cs.scan(places(30), POISSON)  # Loads numba and the cached kernels.
-    start = time.perf_counter()
-    scan(seed=1, n_jobs=2)
-    print(f"| {name} | {time.perf_counter() - start:.1f} | {peak_bytes() / 1e9:.2f} |", flush=True)
+    scan, taken = RUNS[name](reference), []
+    while len(taken) < 3 or (len(taken) < 8 and sum(taken) < 10):
+        clusters, start = None, time.perf_counter()
+        clusters = scan(seed=1, n_jobs=2)
+        taken.append(time.perf_counter() - start)
+    peak, median = peak_bytes(), statistics.median(taken)
+    print(f"| {name} | {count_windows(clusters) / 1e6:,.2f} | {median:.2f} | {peak / 1e9:.2f} |", flush=True)
 
 
 def main(reference: str, *names: str) -> None:
     if len(names) == 1:
         return measure(reference, names[0])
-    print("| Run | Seconds | Peak GB |\n|---|--:|--:|", flush=True)
+    print("| Run | Million windows | Seconds | Peak GB |\n|---|--:|--:|--:|", flush=True)
     for name in names or RUNS:
         subprocess.run([sys.executable, __file__, reference, name], check=True)
 

@@ -58,7 +58,8 @@ def envelope(function: Callable) -> Callback:
     ``out[0] * d²``, wherever that product is at most `ceiling` and the statistic is at least `floor`.
 
     This must hold for any window whose scale is from ``first[0]`` to ``last[0]``, and which leaves at least
-    ``whole[0] - last[0]`` outside it in its own periods.
+    ``whole[0] - last[0]`` outside it in its own periods. The statistic must also fall when a window grows
+    without gaining a case.
     """
     return Callback(_ENVELOPE, function)
 

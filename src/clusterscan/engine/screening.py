@@ -39,10 +39,10 @@ def suspect_by_bound(slab: Any, scorer: Any, plan: Any, scratch: Any, chunk: Any
 
 
 @helper
-def _walk(slab: Any, scorer: Any, plan: Any, scratch: Any, lane: Any, number: int, floor: float, rise: Any) -> float:
+def _walk(slab: Any, scorer: Any, plan: Any, scratch: Any, lane: Any, number: int, floor: float, rise: float) -> float:
     """One lane's best statistic above `floor` in a run, or -inf. `lane` points to its counts and its two sums.
 
-    `rise` is a factor and a limit. A window is not scored if channel 0 is less than that above the factor × its scale.
+    `rise` is the envelope's limit, or -inf. A window has to be that far above its mean, and to have gained a case.
     """
     (counts, before, after), channels, lanes, columns = lane, slab.channels, scratch.lanes, slab.columns
     run, exact, per_count = plan.runs[number], scratch.exact, 1 / scratch.unit
@@ -53,6 +53,7 @@ def _walk(slab: Any, scorer: Any, plan: Any, scratch: Any, lane: Any, number: in
         exact[channel] = (before[channel * lanes] + offsets[3 * channel + CENTER]) * per_count
         after[channel * lanes] = before[channel * lanes]
     table, terms, found, whole = scorer.table, scorer.terms, -np.inf, slab.whole
+    scored = -np.inf
     for step in range(run.first, run.stop):
         row = plan.row[step]
         for column in range(columns):
@@ -61,7 +62,8 @@ def _walk(slab: Any, scorer: Any, plan: Any, scratch: Any, lane: Any, number: in
             count = counts[(row * channels + channel) * lanes]
             exact[channel] += (count + slab.values[row * channels + channel]) * per_count
             after[channel * lanes] += count
-        if plan.closed[step] and exact[0] - base[0] * rise[0] >= rise[1]:
+        if plan.closed[step] and exact[0] - base[0] * scratch.factor >= rise and (exact[0] > scored or rise < 0):
+            scored = exact[0]
             value = score(table, scorer.parts, exact, base, whole, terms, scorer.direction, floor)
             if value > floor:
                 floor = found = value
@@ -82,7 +84,7 @@ def walk_marked(
             marks &= marks - 1
             record, own = best[origin + lane], (at(counts, lane), at(before, lane), at(after, lane))
             floor = record / weight * (1 - 1e-12 if record > 0 else 1 + 1e-12)
-            rise = scratch.factor, scratch.roots[origin + lane] * per_root if per_root > 0 else -np.inf
+            rise = scratch.roots[origin + lane] * per_root if per_root > 0 else -np.inf
             value = weight * _walk(slab, scorer, plan, scratch, own, number, floor, rise)
             if value > record:
                 best[origin + lane] = value

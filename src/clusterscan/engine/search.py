@@ -57,7 +57,7 @@ def _search_chain(
     (sizes, limits, sums, factor), channels, columns, weight = room, slab.channels, slab.columns, chains.weight[chain]
     base, curvature, first = at(sums, channels), at(sums, channels + columns + 1), chains.starts[chain]
     valid_to, table, whole, terms = at(base, columns), scorer.table, slab.whole, scorer.terms
-    # Most windows are far below their centre's best, which the model's envelope shows without a call.
+    # Most windows add no case, or are far below their centre's best. A model's envelope shows that without a call.
     enveloped = channels == 1 and columns == 1 and table[2] != 0 and scorer.direction == HIGH
     for item in range(channels + columns + 1):
         sums[item] = 0
@@ -67,7 +67,8 @@ def _search_chain(
         size += sizes[chains.members[step]]
         slot = slab.slot[chains.members[step]]
         if slab.base[slot * columns] > 0:
-            grown, count, scale = True, count + slab.values[slot * channels], scale + slab.base[slot * columns]
+            count, scale = count + slab.values[slot * channels], scale + slab.base[slot * columns]
+            grown |= (slab.values[slot * channels] > 0) | (not enveloped)
             for channel in range(1, channels):
                 sums[channel] += slab.values[slot * channels + channel]
             for column in range(1, columns):

@@ -206,7 +206,7 @@ def _begin_window(scene: Any, limits: Any) -> bool:
 
 @helper
 def _aim(scratch: Any, best: Any, ceiling: float) -> Any:
-    """The envelope's floor and ceiling. Data sets with planted clusters pass the usual ceiling, so it rises with them."""
+    """The envelope's floor and ceiling. Planted clusters pass the usual ceiling, so it rises with them."""
     weakest, strongest = np.inf, CEILING
     for lane in range(scratch.lanes):
         weakest = best[lane] if best[lane] < weakest else weakest
