@@ -23,8 +23,8 @@ RUN = 48
 
 @numba.njit
 def add_rows(chunks: np.ndarray, members: np.ndarray, total: np.ndarray) -> None:
-    for rows in chunks:
-        counts, width = v.pointer(rows), rows.shape[1]
+    for chunk in range(len(chunks)):
+        counts, width = v.pointer(chunks[chunk]), chunks.shape[2]
         for first in range(0, len(members), RUN):
             for lane in range(0, width, v.LANE_STEP):
                 held = v.load(v.at(v.pointer(total), lane), counts)

@@ -63,8 +63,15 @@ class Job:
         """How many replicates to hold at once. Each batch lists the windows anew, so large scans take more memory."""
         if self.bytes_per_replicate * _MOST_LANES <= _BATCH_BYTES:
             return _MOST_LANES
-        room = np.clip(_SHARE_OF_MEMORY * free_memory(), _BATCH_BYTES, 4 * _BATCH_BYTES)
-        return min(max(int(room) // self.bytes_per_replicate // LANE_STEP, 1) * LANE_STEP, _MOST_LANES)
+        return self._fitting(np.clip(_SHARE_OF_MEMORY * free_memory(), _BATCH_BYTES, 4 * _BATCH_BYTES))
+
+    @property
+    def remote_batch(self) -> int:
+        """The same for a worker, whose memory is not known."""
+        return self._fitting(_BATCH_BYTES)
+
+    def _fitting(self, room: float) -> int:
+        return min(max(int(room) // max(self.bytes_per_replicate, 1) // LANE_STEP, 1) * LANE_STEP, _MOST_LANES)
 
     def run(
         self, threads: Threads, limits: np.ndarray | None, seed: tuple[int, ...], replicates: range, share: float = 0.0

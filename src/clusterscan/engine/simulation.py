@@ -39,7 +39,7 @@ def simulate(
         )
         found = searched if found is None else found
         if workers:
-            each = min(-(-len(batch) // (workers.count * LANE_STEP)) * LANE_STEP, job.batch)
+            each = min(-(-len(batch) // (workers.count * LANE_STEP)) * LANE_STEP, job.remote_batch)
             tasks = [batch[start : start + each] for start in range(0, len(batch), each)]
             more = np.concatenate(workers.map(_maxima, tasks, share))
         maxima = np.concatenate([maxima, more])

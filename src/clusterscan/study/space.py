@@ -63,7 +63,12 @@ class Space:
 
     def distinct(self) -> tuple["Space", np.ndarray]:
         """The distinct points in an order that ignores row order, and each row's place among them."""
-        order = np.lexsort([*self.xy.T, *self.coords.T[::-1]])
+        # One key settles most points, and is far quicker to sort than all of them.
+        order = np.argsort(self.coords[:, 0])
+        same = np.diff(self.coords[order, 0]) == 0
+        tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
+        rows = np.sort(order[tied])
+        order[tied] = rows[np.lexsort([*self.xy[rows].T, *self.coords[rows].T[::-1]])]
         fresh = np.ones(len(self), dtype=bool)
         fresh[1:] = np.diff(self.coords[order], axis=0).any(axis=1)
         place = np.empty(len(self), dtype=np.intp)
