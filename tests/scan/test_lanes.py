@@ -102,7 +102,7 @@ def test_a_location_that_strays_for_many_periods_widens_the_lanes(stray, swept, 
 def test_chunks_of_lanes_and_turns_of_long_chains(model):
     random = np.random.default_rng(2)
     gdf = line(2600, people=random.integers(1, 4, 2600), cases=random.poisson(0.6, 2600), others=1)
-    centers = [(x, 0) for x in (0, 700, 701, 5000)]
+    centers = [(x, 0) for x in range(0, 5000, 300)]  # Enough for each task to have several chains.
     work = job_of(gdf, model, window=cs.Circle(0.95, centers=centers))
     datasets = work.null.draw((1,), range(511))
     assert len(packing.pack(work.null.grid, [packing.tile_of(datasets)], 10**9).lanes) > 1

@@ -63,13 +63,14 @@ def test_boxes_change_no_cluster_and_no_maximum(monkeypatch, name, scale, time, 
 
 
 @pytest.mark.parametrize("model", [cs.SpaceTimePermutation(), cs.Bernoulli("case")], ids=repr)
-def test_of_runs_that_tie_over_empty_periods_the_first_and_shortest_is_reported(monkeypatch, model):
+@pytest.mark.parametrize("shortest", [3, 23, 38])
+def test_of_runs_that_tie_over_empty_periods_the_first_and_shortest_is_reported(monkeypatch, model, shortest):
     random = np.random.default_rng(8)
     gdf, _ = studies.places(random, 12)
     cases = pd.DataFrame(
         {"id": random.integers(0, 12, 60), "t": 7 * random.integers(0, 20, 60), "case": np.arange(60) < 25}
     )
-    assert_same_both_ways(monkeypatch, gdf, model, data=cases, time=cs.Time("t", "step", min_length=3))
+    assert_same_both_ways(monkeypatch, gdf, model, data=cases, time=cs.Time("t", "step", min_length=shortest))
 
 
 @pytest.mark.parametrize("mean", [10**5, 10**7, 10**9])
