@@ -82,8 +82,7 @@ def peak_bytes() -> int:
 
 def count_windows(clusters: cs.Clusters) -> int:
     stage = clusters._scan.analysis.stage
-    layout, timeline = stage.layout, stage.timeline
-    runs = np.maximum(np.minimum(timeline.ends + 1, timeline.longest) - timeline.shortest + 1, 0).sum()
+    layout, runs = stage.layout, stage.timeline.runs
     return runs * sum(int(layout.chains(group).closes.sum()) for group in layout.groups(1))
 
 

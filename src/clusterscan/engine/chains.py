@@ -51,6 +51,13 @@ class Timeline:
         return cls(1, only, only)
 
     @property
+    def runs(self) -> int:
+        """How many runs of periods a replicate scans."""
+        ends = self.replicate_ends
+        longest = np.minimum(ends + 1 + self.cyclic * self.count, self.longest)
+        return int(np.maximum(longest - self.shortest + 1, 0).sum())
+
+    @property
     def first_scanned(self) -> int:
         """No window reaches an earlier period, so replicates need not be stored for those."""
         return 0 if self.cyclic else max(int(self.replicate_ends[0]) - self.longest + 1, 0)

@@ -96,6 +96,8 @@ class Additive(Problem):
             self.observed[self._rows[number], channel:channel_stop] = part.observed[scanned[number]]
             base[self._rows[number], column:column_stop] = part.base[scanned[number]]
         base[:, 0] = base[:, self._offsets[:-1, 1]].sum(axis=1)
+        plain = self.observed.shape[1] == base.shape[1] == 1
+        self._enveloped = plain and parts[0].envelope is not None and direction == HIGH
         period, location = np.divmod(cells, locations)
         self.grid = Grid(
             location=location,
@@ -113,32 +115,24 @@ class Additive(Problem):
     @cached_property
     def series(self) -> Series | None:
         """That needs many runs, and an envelope to rule them out."""
-        timeline, (cells, channels) = self.timeline, self.observed.shape
-        enveloped = channels == self.grid.base.shape[1] == 1 and self._callbacks[0][2] and self._direction == HIGH
-        periods, longest = (
-            timeline.count - timeline.first_scanned,
-            np.minimum(timeline.replicate_ends + 1, timeline.longest),
-        )
-        many = np.maximum(longest - timeline.shortest + 1, 0).sum() >= _RUNS_PER_PERIOD * periods
-        if (
-            not (enveloped and many)
-            or timeline.cyclic
-            or cells < _FEWEST_CELLS * periods * len(np.unique(self.grid.location))
-        ):
+        timeline = self.timeline
+        periods = timeline.count - timeline.first_scanned
+        if not self._enveloped or timeline.cyclic or timeline.runs < _RUNS_PER_PERIOD * periods:
+            return None
+        if len(self.observed) < _FEWEST_CELLS * periods * len(np.unique(self.grid.location)):
             return None
         return series_of(self.grid, len(self.everywhere), timeline.first_scanned)
 
     def scorer(self) -> Scorer:
         # Addresses hold only within one process, so they are never stored.
         addresses = [[each.address if each else 0 for each in own] for own in self._callbacks]
-        return Scorer(
-            np.hstack([addresses, self._offsets[:-1]], dtype=np.int64), self._terms, self._direction, len(addresses)
-        )
+        table = np.hstack([addresses, self._offsets[:-1]], dtype=np.int64)
+        return Scorer(table, self._terms, self._direction, len(table), self._enveloped)
 
     def score(self, sums: np.ndarray, base: np.ndarray, whole: np.ndarray) -> float:
         """The statistic of any set of cells, from the parts' sums side by side."""
         scale = np.zeros(self._offsets[0, 1])
-        table, terms, direction, _ = self.scorer()
+        table, terms, direction, *_ = self.scorer()
         return score_one(table, np.array(sums), np.append(scale, base), np.append(scale, whole), terms, direction)
 
     def draw(self, seed: tuple[int, ...], replicates: range) -> np.ndarray:

@@ -17,6 +17,12 @@ _SLACK = 1e-3  # For the rounding of drifts, in lane units.
 
 
 @helper
+def within(highest: Any, lowest: Any, reach: float) -> bool:
+    """Whether every lane stayed within ±`reach`."""
+    return not (v.exceeds(highest, v.spread(reach, highest)) | v.exceeds(v.spread(-reach, lowest), lowest))
+
+
+@helper
 def _add_run(view: Any, scratch: Any, lane: int, before: Any, start: float) -> Any:
     """One vector of lanes: its sums after the run, their peaks and troughs, and a bit for each that may have wrapped.
 
@@ -73,8 +79,7 @@ def advance(grid: Any, slab: Any, plan: Any, scratch: Any, counts: Any, number: 
             v.store(at(above, channels * lanes + item), v.larger(fall, zero))
             highest, lowest = v.larger(highest, peak), v.smaller(lowest, trough)
             suspects[lane >> 6] |= wrapped
-    reach = scratch.reach
-    return not (v.exceeds(highest, v.spread(reach, highest)) | v.exceeds(v.spread(-reach, lowest), lowest)) or not whole
+    return within(highest, lowest, scratch.reach) or not whole
 
 
 @helper
@@ -115,4 +120,4 @@ def extend_lanes(grid: Any, slab: Any, scratch: Any, source: Any, target: Any, p
                 total = v.add(v.load(at(held, lane), source), v.load(at(added, lane), source))
                 v.store(at(held, lane), total)
                 highest, lowest = v.larger(highest, total), v.smaller(lowest, total)
-    return not (v.exceeds(highest, v.spread(step, highest)) | v.exceeds(v.spread(-step, lowest), lowest))
+    return within(highest, lowest, step)

@@ -29,6 +29,7 @@ class Scorer(NamedTuple):
     terms: np.ndarray
     direction: int
     parts: int
+    enveloped: bool
 
 
 def statistic(function: Callable) -> Callback:

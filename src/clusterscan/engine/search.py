@@ -7,7 +7,7 @@ import numpy as np
 from .cells import extend
 from .compiling import bare_kernel, helper
 from .lanes import at, bare, pointer
-from .scoring import HIGH, find_envelope, score
+from .scoring import find_envelope, score
 
 #: One window can be reached along several chains, with sums that differ in their last digits. The first is kept.
 SAME = 1e-11
@@ -38,7 +38,7 @@ def search(
                 sibling = sibling + 1 if chain and owner == chains.owner[chain - 1] else 0
                 records, label = best[owner * spans + min(span, spans) - 1], (sibling, end, span)
                 # Beside a strong cluster nearly every step is a record. Aiming near the last centre's spares them.
-                aim = _NEAR * neighbour if len(limits) == 1 else 0.0
+                aim = _NEAR * neighbour if len(limits) == 1 and neighbour < np.inf else 0.0
                 while True:
                     aimed = aim > max(records[0].statistic, _STRONG)
                     room = pointer(sizes), pointer(limits), pointer(scratch), grid.factors[0]
@@ -58,7 +58,7 @@ def _search_chain(
     base, curvature, first = at(sums, channels), at(sums, channels + columns + 1), chains.starts[chain]
     valid_to, table, whole, terms = at(base, columns), scorer.table, slab.whole, scorer.terms
     # Most windows add no case, or are far below their centre's best. A model's envelope shows that without a call.
-    enveloped = channels == 1 and columns == 1 and table[2] != 0 and scorer.direction == HIGH
+    enveloped = scorer.enveloped
     for item in range(channels + columns + 1):
         sums[item] = 0
     size, count, scale, rank, grown, record = 0.0, 0.0, 0.0, 0, False, records[0]

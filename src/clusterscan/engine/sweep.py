@@ -18,11 +18,10 @@ from .packing import Packed
 from .planning import CEILING, plan_chains, plan_envelopes, plan_for
 from .problem import Additive
 from .runs import advance, extend_lanes, rise
-from .scoring import HIGH
 from .screening import set_target, suspect_by_bound, walk_marked
 
 DONE, STEP_TOO_LARGE, SUM_TOO_LARGE = range(3)
-_WALKED_PER_BOUND = 200  # The full bound costs as much as walking this many steps.
+_WALKED_PER_BOUND = 200  # With more steps than this to walk, the full bound is tried first.
 
 
 class _Scratch(NamedTuple):
@@ -104,8 +103,7 @@ def _sweep(given: Any, ends: Any, draws: Any, centers: Any, summed: Any, best: A
     chunks, slots, channels, lanes = summed.shape
     chains, grid, slab = bare(given[0]), bare(given[1]), bare(given[2])
     scorer, plan, scratch = bare(given[3]), bare(given[4]), bare(given[5])
-    whole = v.item_bytes(pointer(draws)) < 8
-    enveloped = whole and channels == 1 and scorer.table[2] != 0 and scorer.direction == HIGH
+    enveloped = scorer.enveloped and v.item_bytes(pointer(draws)) < 8
     for lane in range(len(best)):
         set_target(scratch, lane, pointer(best)[lane], CEILING)
     for turn in range(len(ends)):

@@ -2,7 +2,7 @@
 
 Let P[t] be a window's excess over its first t periods. The run from s to t has the excess P[t] − P[s]. A box holds the
 runs that start in one block of periods and end in another, so its largest excess is the highest P in the second less
-the lowest in the first. Longer runs take wider blocks. A window then costs about 12 boxes for each period, however
+the lowest in the first. Longer runs take wider blocks. A window then costs 7 to 12 boxes for each period, however
 many runs there are.
 """
 

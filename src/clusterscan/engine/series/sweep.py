@@ -11,6 +11,7 @@ from ..compiling import bare_kernel, helper
 from ..lanes import at, bare, pointer
 from ..packing import Packed
 from ..planning import CEILING
+from ..runs import within
 from ..scoring import HIGH, Scorer, score
 from ..screening import set_target
 from .boxes import (
@@ -74,11 +75,6 @@ def sweep(
 
 
 @helper
-def _within(highest: Any, lowest: Any, reach: float) -> bool:
-    return not (v.exceeds(highest, v.spread(reach, highest)) | v.exceeds(v.spread(-reach, lowest), lowest))
-
-
-@helper
 def _add_location(series: Any, scratch: Any, counts: Any, sums: Any, location: int) -> bool:
     """Add a location's cells to one vector of lanes. False on overflow."""
     highest = lowest = v.spread(0, v.load(sums, counts))
@@ -87,7 +83,7 @@ def _add_location(series: Any, scratch: Any, counts: Any, sums: Any, location: i
         total = v.add(v.load(held, counts), v.convert(v.load(at(counts, cell * v.LANE_STEP), counts), sums))
         v.store(held, total)
         highest, lowest = v.larger(highest, total), v.smaller(lowest, total)
-    return _within(highest, lowest, scratch.reach)
+    return within(highest, lowest, scratch.reach)
 
 
 @helper
@@ -111,7 +107,7 @@ def _fill_blocks(series: Any, boxes: Any, scratch: Any, counts: Any, sums: Any, 
             right = left + width
             v.store(at(highs, node), v.larger(v.load(at(highs, left), counts), v.load(at(highs, right), counts)))
             v.store(at(lows, node), v.smaller(v.load(at(lows, left), counts), v.load(at(lows, right), counts)))
-    return _within(highest, lowest, scratch.reach)
+    return within(highest, lowest, scratch.reach)
 
 
 @helper
