@@ -30,7 +30,7 @@ def signature(function):
 def interface():
     lines = []
     for name, value in public_objects().items():
-        inherits_init = value in (cs.Clusters, cs.InputError)
+        inherits_init = value in (cs.Clusters, cs.InputError, cs.DataWarning)
         lines.append(name if inherits_init else name + signature(value))
         for attribute, member in sorted(vars(value).items()) if inspect.isclass(value) else ():
             if not attribute.startswith("_") and inspect.isfunction(member):

@@ -1,4 +1,4 @@
-"""What bad input raises."""
+"""What bad or doubtful input raises."""
 
 
 class InputError(ValueError):
@@ -17,3 +17,18 @@ class InputError(ValueError):
 
 class TooLargeError(InputError):
     """The work would not fit in memory."""
+
+
+class DataWarning(UserWarning):
+    """The data can be analysed, but probably does not mean what it says. The text stays in the result's ``notes``.
+
+    Examples
+    --------
+    To stop at any doubt:
+
+    >>> import warnings
+    >>> import clusterscan as cs
+    >>> with warnings.catch_warnings(action="error", category=cs.DataWarning):
+    ...     cs.scan(cs.datasets.load("nc_sids"), cs.Poisson("deaths74", population="births74")).notes
+    []
+    """

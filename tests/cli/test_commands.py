@@ -14,8 +14,8 @@ from satscan_studies import CASES, COUNTS, PLACES
 
 import clusterscan as cs
 from clusterscan.cli import main
-from clusterscan.cli._days import period_of
-from clusterscan.cli._plan import read_plan
+from clusterscan.cli.days import period_of
+from clusterscan.cli.plan import read_plan
 
 SCAN = "scan places.gpkg --model poisson --cases cases --population people --id id --seed 1"
 TODAY = dt.date(2024, 3, 6)  # a Wednesday

@@ -14,7 +14,6 @@ import shapely
 from exporting import made
 
 import clusterscan as cs
-from clusterscan.io import exporting
 
 SUFFIXES = ["gpkg", "shp", "geojson", "parquet", "kml", "csv"]
 KML = "{http://www.opengis.net/kml/2.2}"
@@ -225,7 +224,7 @@ def test_a_failure_while_replacing_leaves_the_old_files(suffix, fails_at, tmp_pa
 
 
 def test_a_failure_while_writing_leaves_no_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(exporting, "store", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("clusterscan.exporting.export.store", lambda *_, **__: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         cs.export(made.poisson(), tmp_path / "a.gpkg")
     assert contents(tmp_path) == {}

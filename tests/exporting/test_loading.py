@@ -6,12 +6,12 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+from clusterscan.scanning.scan.analysis import Stage
 from exporting import made
 from pandas.testing import assert_frame_equal
 
 import clusterscan as cs
-from clusterscan.io import stored_frames, stored_results
-from clusterscan.results.analysis import Stage
+from clusterscan.exporting.stored import frames
 
 WEEKS = cs.Time("date", "day", step=7)
 
@@ -112,7 +112,7 @@ def test_members_and_locations_are_read_and_not_fitted_again(tmp_path, monkeypat
 
 
 def test_several_results_come_back_by_name(tmp_path, monkeypatch):
-    monkeypatch.setattr(stored_results, "_PIECE_BYTES", 1000)
+    monkeypatch.setattr("clusterscan.exporting.stored.results._PIECE_BYTES", 1000)
     results = {
         "scan": made.poisson(),
         "local": cs.local_moran(made.squares(), "cases", seed=1),
@@ -148,7 +148,7 @@ def test_without_the_input_no_patient_is_in_the_file(tmp_path):
 def test_stored_frames_keep_each_dtype_as_a_column_and_as_the_index(name):
     frame = pd.DataFrame({name: made.COLUMNS[name], 5: 1.0, ("a", 1): True})
     for each in (frame, frame.iloc[:0], frame.set_index(name), frame.set_index([5, ("a", 1)]), frame[[name, name]]):
-        assert_frame_equal(stored_frames.from_bytes(stored_frames.to_bytes(each)), each, check_exact=True)
+        assert_frame_equal(frames.from_bytes(frames.to_bytes(each)), each, check_exact=True)
 
 
 @pytest.mark.filterwarnings("ignore:Column .* was kept as text")
@@ -162,8 +162,8 @@ def test_columns_of_any_dtype_reach_every_format(tmp_path):
 
 def test_unknown_objects_are_stored_as_text_with_a_warning():
     with pytest.warns(UserWarning, match="'odd' holds range objects"):
-        content = stored_frames.to_bytes(pd.DataFrame({"odd": [range(2)]}))
-    assert stored_frames.from_bytes(content)["odd"][0] == "range(0, 2)"
+        content = frames.to_bytes(pd.DataFrame({"odd": [range(2)]}))
+    assert frames.from_bytes(content)["odd"][0] == "range(0, 2)"
 
 
 def test_other_files_are_refused_with_a_remedy(tmp_path):

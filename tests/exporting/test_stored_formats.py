@@ -14,7 +14,7 @@ import pytest
 from exporting import made
 
 import clusterscan as cs
-from clusterscan.io.geopackage import VERSIONS
+from clusterscan.exporting.formats.geopackage import VERSIONS
 
 STORED = Path(__file__).with_name("stored")
 

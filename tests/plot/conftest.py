@@ -20,7 +20,7 @@ def offline(monkeypatch, closed_port):
     from matplotlib import pyplot
 
     monkeypatch.setattr(
-        "clusterscan.plot._basemap.DEFAULT_TILES", f"http://127.0.0.1:{closed_port}/{{z}}/{{x}}/{{y}}.png"
+        "clusterscan.plot.basemap.DEFAULT_TILES", f"http://127.0.0.1:{closed_port}/{{z}}/{{x}}/{{y}}.png"
     )
     for name in ("no_proxy", "NO_PROXY"):
         monkeypatch.setenv(name, "127.0.0.1")

@@ -170,7 +170,7 @@ def tile_server(monkeypatch):
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         url = f"http://127.0.0.1:{server.server_port}/{{z}}/{{x}}/{{y}}.png"
         monkeypatch.setattr(
-            "clusterscan.plot._basemap.DEFAULT_TILES", TileProvider(name="own", url=url, attribution="Own tiles")
+            "clusterscan.plot.basemap.DEFAULT_TILES", TileProvider(name="own", url=url, attribution="Own tiles")
         )
         yield asked
         server.shutdown()

@@ -7,8 +7,8 @@ from power.designs import CORNER, DESIGNS, SPRING, WEST, areas, long_table, peop
 from scipy import optimize, stats
 
 import clusterscan as cs
+from clusterscan.models.planting.samplers import Margins
 from clusterscan.power import Bump, Cluster, simulate
-from clusterscan.power._samplers import Margins
 
 POISSON = cs.Poisson("cases", population="people")
 

@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import clusterscan as cs
-from clusterscan.io import read_dates, read_integrity, read_numbers
+from clusterscan.reading import dates, integrity, numerals
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 seeded = settings(
@@ -88,7 +88,7 @@ def test_any_damage_to_a_dbase_table_passes_or_is_an_input_error(saved, damage, 
     header = struct.pack("<4xIHH20x11sc4xB15x", 2, 65, 4, b"cases", b"N", 3)
     content = bytes(damage.get(place, byte) for place, byte in enumerate(header + b"\r  12   7"))[:length]
     try:
-        read_integrity.check_dbase(saved(content, "table.dbf"))
+        integrity.check_dbase(saved(content, "table.dbf"))
     except cs.InputError:
         assert damage or length < 73
 
@@ -97,7 +97,7 @@ def test_any_damage_to_a_dbase_table_passes_or_is_an_input_error(saved, damage, 
 @given(cents=st.integers(-(10**13), 10**13), marks=st.sampled_from([",.", ".,", " ,", " .", "'."]))
 def test_a_formatted_number_reads_back(cents, marks):
     text = f"{cents / 100:,.2f}".translate(str.maketrans(",.", marks))
-    assert read_numbers.readings([text]) == {marks[1]: [cents / 100]}
+    assert numerals.readings([text]) == {marks[1]: [cents / 100]}
 
 
 @seeded
@@ -109,6 +109,6 @@ def test_dates_read_back_unless_day_and_month_could_be_swapped(days, form):
     texts = [day.strftime(form) for day in days]
     if form[:2] != "%Y" and "%m" in form and all(d.day <= 12 for d in days) and any(d.day != d.month for d in days):
         with pytest.raises(cs.InputError, match="dayfirst="):
-            read_dates.as_dates(texts, "onset")
+            dates.as_dates(texts, "onset")
     else:
-        assert [moment.date() for moment in read_dates.as_dates(texts, "onset")] == days
+        assert [moment.date() for moment in dates.as_dates(texts, "onset")] == days

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import clusterscan as cs
-from clusterscan.satscan._vocabulary import DEFAULTS
+from clusterscan.satscan.vocabulary import DEFAULTS
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 seeded = settings(derandomize=True, deadline=None, max_examples=120, database=None)

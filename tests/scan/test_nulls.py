@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from clusterscan.engine import shuffling
-from clusterscan.engine.dealing import Dealt
-from clusterscan.engine.randomness import streams
+from clusterscan.engine.nulls import shuffling
+from clusterscan.engine.nulls.dealing import Dealt
+from clusterscan.engine.nulls.randomness import streams
 
 DRAWS = 20_000
 

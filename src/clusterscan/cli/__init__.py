@@ -6,10 +6,10 @@ from typing import Any, NoReturn
 import click
 
 from .._version import __version__
-from ._console import one_line
-from ._demo import demo
-from ._run import run
-from ._scan import scan
+from .console import one_line
+from .demo import demo
+from .run import run
+from .scan import scan
 
 __all__ = ["main"]
 

@@ -1,5 +1,5 @@
 """Real data to try the methods on. It is installed with the package and needs no network."""
 
-from ._catalog import available, load
+from .catalog import available, load
 
 __all__ = ["available", "load"]

@@ -10,7 +10,7 @@ import numpy as np
 from .cells import Grid, slab_for
 from .chains import Chains, Timeline
 from .compiling import Callback
-from .randomness import Null, streams
+from .nulls.randomness import Null, streams
 from .scoring import HIGH, Scorer, score_one
 from .search import search
 from .series import search as by_series

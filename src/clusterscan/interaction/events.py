@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..results.inference import Groups, Row
+from ..inference import Groups, Row
 from ..study import columns, dates, options
 from ..study.periods import Time
 from ..study.space import Space, space_of

@@ -10,7 +10,7 @@ from scipy import sparse
 from ..engine.compiling import kernel
 from ..engine.corrections import Correction
 from ..engine.pairs import PairSums, pair_moments
-from ..results.inference import Inference, Row, several, with_combined_p
+from ..inference import Inference, Row, several, with_combined_p
 from ..study import graphs, options
 from ..study.space import Space
 from .events import Events, by_group, events_of

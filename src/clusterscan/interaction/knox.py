@@ -9,7 +9,7 @@ from scipy import special
 
 from ..engine.corrections import Correction
 from ..engine.pairs import PairSums, pair_moments
-from ..results.inference import SMALLEST_P, Inference, Row
+from ..inference import SMALLEST_P, Inference, Row
 from .closeness import Closeness
 from .events import Events, by_group, events_of
 from .hypergeometric import upper_tails

@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import special
 
 from ..engine.corrections import CORRECTIONS, Correction, adjusted
+from ..inference import SMALLEST_P
 from ..results.frames import local_frame
-from ..results.inference import SMALLEST_P
 from ..study import options
 from .closeness import Closeness
 from .events import events_of

@@ -11,7 +11,7 @@ from ..engine.compiling import kernel
 from ..engine.corrections import Correction
 from ..engine.pairs import PairSums, pair_moments
 from ..errors import InputError
-from ..results.inference import Inference, Row
+from ..inference import Inference, Row
 from ..study import options
 from .events import Events, by_group, events_of
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..engine.nulls.shuffling import shuffled_rows
 from ..engine.problem import Part
 from ..engine.scoring import HIGH, LOW, bound, statistic
-from ..engine.shuffling import shuffled_rows
 from ..errors import InputError
 from ..study import columns
 from ..study.layout import Region, Study, sums

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from ..engine.shuffling import Shuffled, ones
+from ..engine.nulls.shuffling import Shuffled, ones
 from ..errors import InputError
 from ..study import dates, limits, options
 from ..study.layout import Region, Study, strata_of, sums

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ..engine.dealing import Dealt
+from ..engine.nulls.dealing import Dealt
 from ..engine.problem import Part
 from ..engine.scoring import HIGH
 from ..errors import InputError

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..engine.compiling import helper, kernel
-from ..engine.dealing import Dealt
 from ..engine.lanes import at, pointer
+from ..engine.nulls.dealing import Dealt
 from ..engine.problem import Part
 from ..engine.scoring import HIGH, bound, statistic
 from ..errors import InputError

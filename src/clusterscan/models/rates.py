@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..engine.compiling import helper
+from ..engine.nulls.randomness import Null
 from ..engine.problem import Part
-from ..engine.randomness import Null
 from ..engine.scoring import bound, envelope, statistic
 from ..study.layout import Region
 from .base import AdditiveFit, Columns, Rules, count_columns, divergence

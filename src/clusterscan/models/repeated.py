@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..engine.chains import Chains, Timeline
-from ..engine.dealing import Dealt
+from ..engine.nulls.dealing import Dealt
+from ..engine.nulls.randomness import streams
 from ..engine.problem import Problem
-from ..engine.randomness import streams
 from ..engine.scoring import HIGH, LOW
 from ..engine.search import keep_best
 from ..errors import InputError

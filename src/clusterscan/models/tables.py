@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..engine.compiling import Callback
+from ..engine.nulls.shuffling import shuffled_labels
 from ..engine.problem import Part
-from ..engine.shuffling import shuffled_labels
 from ..study import limits
 from ..study.layout import Region, Study, sums
 from .base import AdditiveFit, Rules, divergence

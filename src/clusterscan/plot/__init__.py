@@ -1,10 +1,10 @@
 """Maps and charts of results. Each takes ``ax=``, draws on it, and returns it."""
 
-from ._classical_charts import control_chart, moran_scatter, p_values
-from ._scan_charts import replicates, size_criteria, time_series
-from ._scan_maps import categories, clusters, periods
-from ._significance_maps import layers, local_moran, significance
+from .classical_charts import control_chart, moran_scatter, p_values
 from .power import detectable, roc
+from .scan_charts import replicates, size_criteria, time_series
+from .scan_maps import categories, clusters, periods
+from .significance_maps import layers, local_moran, significance
 
 __all__ = [
     "categories",

@@ -13,10 +13,10 @@ from ..errors import InputError
 from ..results import styling
 from ..results.wording import floats, settings_in
 from ..study import options
-from ._canvas import Canvas, View
-from ._charting import finish
-from ._figures import MUTED, one_axes
-from ._shading import banded
+from .canvas import Canvas, View
+from .charting import finish
+from .figures import MUTED, one_axes
+from .shading import banded
 
 _DASHES = ("solid", "dashed", "dashdot", "dotted")
 _RISKS = np.array([1.05, 1.1, 1.2, 1.3, 1.5, 1.75, 2, 2.5, 3, 4, 5, 7, 10, 15, 20, 50, 100])

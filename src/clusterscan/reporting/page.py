@@ -12,9 +12,9 @@ import pandas as pd
 from .. import plot
 from .._version import __version__
 from ..errors import InputError
-from ..io.publishing import path_of, publish, refuse_existing, staging
-from ..plot._figures import named, off_screen
-from ..plot._significance_maps import ground_of, is_mappable, share_ground
+from ..files import path_of, publish, refuse_existing, staging
+from ..plot.figures import named, off_screen
+from ..plot.significance_maps import ground_of, is_mappable, share_ground
 from ..results.styling import DISTINCT
 from .methods import Bibliography
 from .sections import Picture, section_of

@@ -11,9 +11,9 @@ import pandas as pd
 from markupsafe import Markup
 
 from .. import plot
-from ..plot._classical_charts import is_chart, series_keys
-from ..plot._figures import MOST_PANELS
-from ..plot._significance_maps import ground_of, is_mappable
+from ..plot.classical_charts import is_chart, series_keys
+from ..plot.figures import MOST_PANELS
+from ..plot.significance_maps import ground_of, is_mappable
 from ..results import display, summary
 from ..results.wording import alpha_of, counted, is_scan, number, p_values_of, parts_of, settings_in, verdict
 from .methods import Bibliography, other_methods, scan_methods

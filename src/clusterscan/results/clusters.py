@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..scanning import running
+from ..scanning.running import Extent, Record
+from ..scanning.settings import settings_of
 from ..windows.irregular import union_of
-from . import display, running, summary
+from . import display, summary
 from .frames import local_frame
-from .running import Extent, Record
-from .settings import settings_of
 
 _UNCHANGED: Any = type("Unchanged", (), {"__repr__": lambda _: "<unchanged>"})()
 
@@ -263,12 +264,12 @@ class Clusters(gpd.GeoDataFrame):
         >>> type(clusters.explore(tooltip="name")).__name__
         'Map'
         """
-        from ..plot import _interactive
+        from ..plot import interactive
 
         if column is not None or keywords or self._record is None:
             tooltip = True if isinstance(tooltip, tuple) and not tooltip else tooltip
-            return _interactive.by_column(self, column, tooltip=tooltip, tiles=tiles, attr=attr, m=m, **keywords)
-        return _interactive.explore(self, show, tooltip, tiles, attr, m)
+            return interactive.by_column(self, column, tooltip=tooltip, tiles=tiles, attr=attr, m=m, **keywords)
+        return interactive.explore(self, show, tooltip, tiles, attr, m)
 
     def _repr_html_(self) -> str | None:
         if pd.get_option("display.notebook_repr_html"):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..results.inference import Inference, Row
+from ..inference import Inference, Row
 from .mapped import Mapped
 
 

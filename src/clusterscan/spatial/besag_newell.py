@@ -9,8 +9,8 @@ from scipy.special import gammaincinv
 
 from ..engine.corrections import Correction, adjusted
 from ..errors import InputError
+from ..inference import Inference
 from ..results.frames import local_frame
-from ..results.inference import Inference
 from ..study import options
 from ..study.graphs import slack
 from . import circles

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from scipy.special import gammainc
 
 from ..engine.p_values import monte_carlo_p
-from ..results.inference import SMALLEST_P, Inference
+from ..inference import SMALLEST_P, Inference
 from ..study import limits
 from ..study.space import Space
 from .counts import Counts

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..engine.corrections import Correction
 from ..engine.pairs import PairSums, pair_moments
-from ..results.inference import Groups, Inference, Row, several, with_combined_p
+from ..inference import Groups, Inference, Row, several, with_combined_p
 from ..study import options
 from ..study.graphs import nearest_places
 from .counts import Counts

@@ -9,11 +9,11 @@ import geopandas as gpd
 import numpy as np
 
 from ..errors import InputError
+from ..inference import Groups, Inference, Row
 from ..models.permutation import SpaceTimePermutation
 from ..models.tables import TableFit
-from ..results.analysis import Analysis
 from ..results.clusters import Clusters
-from ..results.inference import Groups, Inference, Row
+from ..scanning.analysis import Analysis
 from ..study import options
 from .autocorrelation import geary_row, moran_row
 from .mapped import on_graph

@@ -10,7 +10,7 @@ import shapely
 from ..engine.corrections import Correction
 from ..engine.p_values import monte_carlo_p
 from ..errors import InputError
-from ..results.inference import Groups, Inference, Row
+from ..inference import Groups, Inference, Row
 from ..study import options
 from ..study.graphs import off_zero, slack
 from ..study.space import Space, space_of

@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 
 from ..engine.corrections import Correction, adjusted
 from ..errors import InputError
+from ..inference import Inference, several
 from ..results.frames import with_settings
-from ..results.inference import Inference, several
 from ..study import options
 from ..study.graphs import slack
 from ..study.space import Space

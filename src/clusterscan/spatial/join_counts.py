@@ -8,7 +8,7 @@ import numpy as np
 
 from ..engine.corrections import Correction
 from ..engine.pairs import PairSums, pair_moments
-from ..results.inference import Alternative, Groups, Inference, Row
+from ..inference import Alternative, Groups, Inference, Row
 from ..study import columns, limits, options
 from ..study.space import space_of
 from .mapped import Mapped, on_graph

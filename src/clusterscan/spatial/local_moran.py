@@ -11,8 +11,8 @@ from scipy import sparse
 from ..engine.compiling import kernel
 from ..engine.corrections import Correction, adjusted
 from ..engine.p_values import TIE
+from ..inference import Alternative, Inference
 from ..results.frames import local_frame
-from ..results.inference import Alternative, Inference
 from ..study import options
 from ..study.cautions import caution
 from .mapped import Mapped, numbers_on_graph, rate_deviations

@@ -8,7 +8,7 @@ import geopandas as gpd
 import numpy as np
 from scipy import sparse
 
-from ..results.inference import Groups
+from ..inference import Groups
 from ..study import columns, graphs, keys
 from ..study.cautions import caution
 from ..study.space import space_of

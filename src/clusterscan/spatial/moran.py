@@ -6,7 +6,7 @@ from typing import Any
 import geopandas as gpd
 
 from ..engine.corrections import Correction
-from ..results.inference import Alternative, Inference
+from ..inference import Alternative, Inference
 from .autocorrelation import moran_row
 from .mapped import numbers_on_graph
 

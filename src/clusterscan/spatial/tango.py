@@ -9,7 +9,7 @@ from scipy.special import chdtrc
 
 from ..engine.corrections import Correction
 from ..errors import InputError
-from ..results.inference import SMALLEST_P, Groups, Inference, Row, several, with_combined_p
+from ..inference import SMALLEST_P, Groups, Inference, Row, several, with_combined_p
 from ..study import options
 from ..study.space import Space
 from .counts import Counts

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import stats
 
 from ..engine.corrections import Correction
-from ..results.inference import SMALLEST_P
+from ..inference import SMALLEST_P
 from ..study.periods import Time
 from ..study.series import series_of
 from .inference import Exact, Outcome, SeriesInference, dealt

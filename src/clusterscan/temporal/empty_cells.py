@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..engine.corrections import Correction, adjusted
-from ..results.inference import SMALLEST_P
+from ..inference import SMALLEST_P
 from ..study.periods import Time
 from ..study.series import series_of
 from .inference import Exact, Outcome, SeriesInference, dealt

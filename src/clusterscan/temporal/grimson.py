@@ -11,7 +11,7 @@ from scipy import sparse, stats
 
 from ..engine.corrections import Correction
 from ..errors import InputError
-from ..results.inference import SMALLEST_P
+from ..inference import SMALLEST_P
 from ..study import columns, graphs, options
 from ..study.periods import Time
 from ..study.series import CountSeries, series_of

@@ -10,7 +10,7 @@ from scipy import special
 
 from ..engine.corrections import CORRECTIONS, adjusted
 from ..engine.p_values import monte_carlo_p
-from ..results.inference import SMALLEST_P
+from ..inference import SMALLEST_P
 from ..study import options
 from ..study.series import CountSeries
 from .frames import series_frame

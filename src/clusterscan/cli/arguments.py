@@ -1,0 +1,140 @@
+"""A step's keywords, with the tables that they name read and filtered."""
+
+import datetime as dt
+import inspect
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import clusterscan as cs
+
+from ..errors import InputError
+from ..reading.layout import find_column
+from ..scanning.settings import decoded
+from ..study import columns, dates, keys, options
+from ..study.cautions import caution
+from ..study.periods import moments
+from .plan import Plan, Step
+
+_TABLE_KEYS = {"gdf", "data", "population_data", "known_risks", "centers", "source", "points", "areas", "clusters"}
+_COLUMN_KEYS = {
+    *("id", "by", "time", "column", "cases", "controls", "population", "expected", "strata", "census", "zones"),
+    *("categories", "count", "events", "persons", "values", "weights", "durations", "censored", "baseline", "exclude"),
+}
+
+
+class Arguments:
+    """`results` are the earlier steps', which a later one can name as it names a file."""
+
+    def __init__(self, plan: Plan, results: Mapping[str, pd.DataFrame]) -> None:
+        self._plan, self._results = plan, results
+        self._files: dict[str, pd.DataFrame] = {}
+
+    def of(self, step: Step) -> tuple[dict[str, Any], list[str]]:
+        """The keywords for the step's function, and a note for each filter."""
+        wanted = list(dict.fromkeys([*_column_names(step.keywords), *step.where]))
+        keywords = self._with_tables(step.keywords, wanted)
+        if "gdf" in keywords and not getattr(keywords["gdf"], "active_geometry_name", None):
+            raise InputError(
+                f"{step.keywords['gdf']} has no geometry. Name its coordinates with --x and --y, or under [files]."
+            )
+        notes = [_keep(keywords, name, _equal_to(values), f"{name} = {values}") for name, values in step.where.items()]
+        if step.period:
+            time = keywords["time"]
+            name, unit = (time.get("column", ""), time.get("unit")) if isinstance(time, dict) else (time, "day")
+            notes.append(_keep(keywords, name, _within(step.period, unit), "dates from {} to {}".format(*step.period)))
+        if step.method in ("scan", "replay") and keywords.get("window") is False:
+            keywords["window"] = None
+        for owner in (keywords, keywords.get("window")):
+            if isinstance(owner, dict) and isinstance(owner.get("graph"), dict):
+                owner["graph"] = _graph(owner["graph"], keywords.get("gdf", keywords.get("data")))
+        specs = {name: keywords[name] for name in ("model", "window", "time") if name in keywords}
+        return keywords | {name: decoded(value) for name, value in specs.items()}, notes
+
+    def _with_tables(self, value: Any, wanted: list[str], key: str = "") -> Any:
+        named = isinstance(value, str) and (value in self._plan.files or value in self._results)
+        if isinstance(value, str) and (key in _TABLE_KEYS or (key == "zones" and named)):
+            return self._table(value, wanted)
+        if isinstance(value, dict):
+            return {name: self._with_tables(each, wanted, name) for name, each in value.items()}
+        return [self._with_tables(each, wanted) for each in value] if isinstance(value, list) else value
+
+    def _table(self, name: str, wanted: list[str]) -> pd.DataFrame:
+        if any(step.name == name for step in self._plan.steps):
+            if name not in self._results:
+                raise InputError(f"It needs the result of {name!r}, which failed or comes later.")
+            return self._results[name]
+        keywords = self._plan.files.get(name, {"path": name})
+        keywords = keywords | {"path": self._plan.home / keywords["path"]}
+        if name not in self._files:
+            try:
+                self._files[name] = cs.read(**keywords)
+            except InputError:
+                # A column that the analysis does not use must not stop it.
+                if "columns" in keywords or not (held := [each for each in wanted if _holds(keywords, each)]):
+                    raise
+                return cs.read(**keywords, columns=held)
+        spelling = {}
+        for each in wanted:
+            with suppress(InputError):
+                spelling[find_column(self._files[name], each)] = each
+        return self._files[name].rename(columns=spelling)
+
+
+def _column_names(value: Any, key: str = "") -> Iterator[str]:
+    if isinstance(value, str) and key in _COLUMN_KEYS:
+        yield value
+    elif isinstance(value, dict):
+        for name, each in value.items():
+            yield from _column_names(each, name)
+    elif isinstance(value, list):
+        for each in value:
+            yield from _column_names(each, key)
+
+
+def _holds(reading: dict[str, Any], name: str) -> bool:
+    try:
+        cs.read(**reading, columns=[name])
+    except InputError as error:
+        return not str(error).startswith(f"There is no column {name!r}")
+    return True
+
+
+def _keep(keywords: dict[str, Any], name: str, test: Any, condition: str) -> str:
+    """Filter the table of records that has the column `name`."""
+    frames = {key: keywords[key] for key in ("data", "points", "gdf") if isinstance(keywords.get(key), pd.DataFrame)}
+    key = next((key for key, frame in frames.items() if name in frame.columns), None)
+    if key is None:
+        raise columns.no_such_column(name, [each for frame in frames.values() for each in frame.columns])
+    keywords[key] = frames[key][kept := test(frames[key], name)]
+    if not kept.any():
+        caution(f"None of the {len(kept):,} rows has {condition}. Check the filter, and that the file is up to date.")
+    return f"{kept.sum():,} of {len(kept):,} rows have {condition}."
+
+
+def _equal_to(values: Any) -> Any:
+    allowed = values if isinstance(values, list) else [values]
+    if not all(isinstance(each, str | int | float) for each in allowed):
+        raise InputError(f"where takes text, numbers or lists of them, not {values!r}.")
+    return lambda frame, name: keys.positions(pd.Index(allowed, dtype=object).unique(), frame[name]) >= 0
+
+
+def _within(period: tuple[dt.date, dt.date], unit: Any) -> Any:
+    def test(frame: pd.DataFrame, name: str) -> np.ndarray:
+        days = moments(frame, name, options.choice("With a period, unit", unit, ("day", "week", "month", "year")))
+        return (days >= dates.bound("period", period[0])[0]) & (days <= dates.bound("period", period[1])[1])
+
+    return test
+
+
+def _graph(keywords: dict[str, Any], frame: Any) -> Any:
+    kind = options.choice("The graph's type", keywords.get("type", ""), cs.graphs.__all__)
+    function, keywords = getattr(cs.graphs, kind), {name: each for name, each in keywords.items() if name != "type"}
+    try:
+        inspect.signature(function).bind(frame, **keywords)
+    except TypeError as error:
+        raise InputError(f"The graph {kind} has a wrong setting: {error}.") from None
+    return function(frame, **keywords)

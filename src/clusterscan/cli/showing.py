@@ -1,0 +1,94 @@
+"""A result as a signal, as text and as JSON."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..results.clusters import Clusters
+from .plan import Step
+
+_MOST_ROWS, _USUAL_ALPHA = 20, 0.05
+
+
+def signalling(step: Step, result: pd.DataFrame) -> np.ndarray:
+    """Which rows signal. A chart signals only in its latest period, since the earlier ones were seen before."""
+    if step.signal is False:
+        return np.zeros(len(result), dtype=bool)
+    limits = {} if isinstance(step.signal, bool) else step.signal
+    if "min_recurrence" in limits:
+        if "recurrence" not in result:
+            raise InputError("min_recurrence needs a prospective scan. Use alpha.")
+        return (result["recurrence"] >= limits["min_recurrence"]).to_numpy()
+    if "alarm" in result:
+        time = _times(step, result)
+        return (result["alarm"] & (time == time.max())).to_numpy(dtype=bool, na_value=False)
+    usual = result._scan.analysis.alpha if isinstance(result, Clusters) else step.keywords.get("alpha", _USUAL_ALPHA)
+    for name in ("p_adjusted", "pooled_p", "p_value"):
+        if name in result:
+            return (result[name] <= limits.get("alpha", usual)).to_numpy(dtype=bool, na_value=False)
+    return np.zeros(len(result), dtype=bool)
+
+
+def _times(step: Step, chart: pd.DataFrame) -> pd.Series:
+    return chart[step.keywords["time"] if step.method == "prospective_knox" else "time"]
+
+
+def _plain(result: pd.DataFrame) -> pd.DataFrame:
+    table = pd.DataFrame(result)
+    return table.drop(columns=[name for name, kind in table.dtypes.items() if kind == "geometry"])
+
+
+def as_text(step: Step, result: pd.DataFrame, signals: np.ndarray, notes: list[str]) -> str:
+    """The heading, and the table: of a long one, the rows that signal and then the first or, in a chart, the latest."""
+    table = _plain(result)
+    if isinstance(result, Clusters):
+        table = table.drop(columns=["llr", "obs_exp"], errors="ignore").dropna(axis=1, how="all")
+    count = int(signals.sum())
+    heading = f"{step.name}: {count:,} of {len(table):,} signalled" if count else f"{step.name}: no signal"
+    if step.signal is False:
+        heading = step.name
+    if not len(table):
+        return "\n".join([heading, *notes, "Nothing was found."])
+    order = np.arange(len(table))
+    if "alarm" in table:
+        order = np.argsort(_times(step, table).to_numpy(), kind="stable")[::-1]
+    shown = np.sort(order[np.argsort(~signals[order], kind="stable")][:_MOST_ROWS])
+    text = table_text(table.iloc[shown])
+    rest = [f"... and {len(table) - len(shown):,} more rows. Use --output or --json for all."] * (
+        len(shown) < len(table)
+    )
+    return "\n".join([heading, *notes, text, *rest])
+
+
+def table_text(table: pd.DataFrame) -> str:
+    return table.to_string(index=False, float_format=_number, na_rep="")
+
+
+def _number(value: float) -> str:
+    return f"{value:.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
+
+
+def as_record(step: Step, result: pd.DataFrame, signals: np.ndarray, notes: list[str]) -> dict[str, Any]:
+    """Missing and infinite numbers are null."""
+    table = _plain(result).assign(signal=signals)
+    for name, values in table.items():
+        if values.dtype.kind == "M" and (values.dt.normalize() == values).all():
+            table[name] = values.dt.strftime("%Y-%m-%d")
+    floats = {name: values for name, values in table.items() if values.dtype.kind == "f"}
+    rows = json.loads(table.to_json(orient="records", date_format="iso", default_handler=str))
+    # pandas rounds to a fixed number of decimals, which would turn a small p-value into 0.
+    for name, values in floats.items():
+        for row, value in zip(rows, values.to_numpy(dtype=float, na_value=np.nan).tolist(), strict=True):
+            row[str(name)] = value if np.isfinite(value) else None
+    if isinstance(result, Clusters):
+        seed, members = result._scan.analysis.seed, result.members.groupby("cluster")["id"]
+        for row in rows:
+            row["members"] = json.loads(members.get_group(row["cluster"]).to_json(orient="values", default_handler=str))
+    else:
+        seed = result.attrs.get("settings", {}).get("seed")
+    period = step.period and [str(day) for day in step.period]
+    record = {"name": step.name, "method": step.method, "signal": bool(signals.any())}
+    return record | {"seed": seed, "period": period, "notes": notes, "rows": rows}

@@ -1,0 +1,114 @@
+"""Results as map layers: typed fields, shapes and a style."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyogrio
+import shapely
+
+from ..errors import InputError
+from ..results.frames import json_safe
+from ..results.wording import is_scan, sides_of
+from .fields import distinct_names, fields_of
+from .styles.symbols import Style, style_of
+
+_KINDS = ("Point", "LineString", "Polygon")
+
+
+@dataclass(frozen=True)
+class Layer:
+    name: str
+    table: pa.Table
+    #: None for a plain table.
+    shapes: gpd.GeoSeries | None
+    style: Style
+
+    @property
+    def dimension(self) -> int:
+        """0, 1 or 2, for the commonest of points, lines and polygons. An empty layer holds polygons."""
+        return _dimension(self.shapes)
+
+    def write(self, path: Path, driver: str, names: Sequence[str], geometry_name: str, **options: Any) -> None:
+        """Write the layer with GDAL, with `names` for its fields."""
+        table = self.table.rename_columns(list(names))
+        if self.shapes is not None:
+            kind, shapes = _one_kind(np.asarray(self.shapes.array))
+            table = table.append_column(geometry_name, pa.array(shapely.to_wkb(shapes), pa.binary()))
+            crs = self.shapes.crs
+            options |= {"geometry_name": geometry_name, "geometry_type": kind, "crs": crs and crs.to_wkt()}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "'crs' was not provided")
+            pyogrio.write_arrow(table, str(path), layer=self.name, driver=driver, **options)
+
+
+def recorded_settings(result: pd.DataFrame) -> dict[str, Any]:
+    if is_scan(result):
+        return result.settings
+    settings = result.attrs.get("settings")
+    return json_safe(settings) if isinstance(settings, Mapping) else {}
+
+
+def layer_names(name: str | None, result: pd.DataFrame) -> list[str]:
+    """The layers of a result. `name` is its key, if it came in a mapping."""
+    if not is_scan(result):
+        return [name or str(recorded_settings(result).get("test") or "results")]
+    return ["clusters", "cluster_areas", "locations"] if name is None else [name, f"{name}_areas", f"{name}_locations"]
+
+
+def layers_of(name: str | None, result: pd.DataFrame, *, with_input: bool) -> list[Layer]:
+    names, settings = layer_names(name, result), recorded_settings(result)
+    if not is_scan(result):
+        return [layer_of(names[0], result, settings)]
+    # After filtering, an unnamed index only repeats what the column "cluster" says.
+    clusters = result.reset_index(drop=True) if result.index.names == [None] else result
+    if settings["direction"] == "both":
+        with suppress(InputError):  # Without the input or the columns that tell, the style makes do with those it has.
+            settings["sides"] = dict(zip(clusters["cluster"].tolist(), sides_of(clusters), strict=True))
+    layers = [layer_of(names[0], clusters, settings, "windows")]
+    if with_input:
+        layers.append(layer_of(names[1], clusters.areas, settings, "areas"))
+        layers.append(layer_of(names[2], clusters.locations, settings, "places"))
+    return layers
+
+
+def layer_of(name: str, frame: pd.DataFrame, settings: Mapping[str, Any], role: str | None = None) -> Layer:
+    mapped = isinstance(frame, gpd.GeoDataFrame) and frame.active_geometry_name in frame.columns
+    shapes = gpd.GeoSeries(frame.geometry.array) if mapped else None
+    table = fields_of(frame)
+    if not table.num_columns:  # Arrow cannot count the rows of no columns.
+        table = pa.table({"index": np.arange(len(frame))})
+    return Layer(name, table, shapes, style_of(table, settings, polygons=_dimension(shapes) == 2, role=role))
+
+
+def file_names(path: Path, layers: Sequence[str]) -> list[str]:
+    """For formats with one layer in a file: the first has the name asked for, and the others add their own to it."""
+    endings = distinct_names(layers[1:], spell=lambda name: "".join(c if c.isalnum() else "_" for c in name), width=60)
+    return [path.name, *(f"{path.stem}_{ending}{path.suffix}" for ending in endings)]
+
+
+def _dimension(shapes: gpd.GeoSeries | None) -> int:
+    found = np.array([], dtype=int) if shapes is None else shapely.get_dimensions(np.asarray(shapes.array))
+    return int(np.bincount(found[found >= 0]).argmax()) if (found >= 0).any() else 2
+
+
+def _one_kind(shapes: np.ndarray) -> tuple[str, np.ndarray]:
+    """The layer's geometry type, and its shapes: all multi-part if any is. QGIS splits a layer of mixed types."""
+    shapes = shapes.copy()
+    shapes[shapely.is_empty(shapes)] = None
+    found = set(gpd.GeoSeries(shapes).geom_type.dropna()) or {"MultiPolygon"}
+    for kind in _KINDS:
+        if found == {kind, f"Multi{kind}"}:
+            multi = getattr(shapely, f"Multi{kind}")
+            shapes[:] = [multi([each]) if each is not None and each.geom_type == kind else each for each in shapes]
+            found = {f"Multi{kind}"}
+    if len(found) > 1:
+        return "Unknown", shapes
+    return found.pop() + (" Z" if shapely.has_z(shapes).any() else ""), shapes

@@ -1,0 +1,1 @@
+"""Whole results inside a GeoPackage."""

@@ -1,0 +1,1 @@
+"""How layers are drawn in QGIS and other GIS programs."""

@@ -1,0 +1,192 @@
+"""How a result is drawn on a map, whichever program draws it."""
+
+import operator
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ...results import styling
+
+_OPERATORS: dict[str, Any] = {
+    "=": operator.eq,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "IN": np.isin,
+}
+
+
+class Field(str):
+    """A column's name, where a value could also stand."""
+
+
+class Condition(NamedTuple):
+    field: str
+    operator: str
+    value: Any
+
+
+class Symbol(NamedTuple):
+    fill: str
+    opacity: float
+    outline: str
+    #: In millimetres.
+    width: float
+    dashed: bool = False
+
+
+class Rule(NamedTuple):
+    """A legend entry. With no conditions, it takes the rows that no other rule does."""
+
+    label: str
+    symbol: Symbol
+    conditions: tuple[Condition, ...] = ()
+
+
+class Span(NamedTuple):
+    """A row shows from its `start` until `days` after its `end`."""
+
+    start: str
+    end: str
+    days: int = 1
+
+
+@dataclass(frozen=True)
+class Style:
+    #: Most important first. The last has no conditions.
+    rules: list[Rule]
+    #: The columns that make up a label.
+    caption: tuple[str, ...] = ()
+    alpha: float = 0.05
+    span: Span | None = None
+
+    def rule_of_rows(self, table: pa.Table) -> np.ndarray:
+        """Each row's position in `rules`."""
+
+        def side(value: Any) -> Any:
+            return table[value].to_pandas() if isinstance(value, Field) else value
+
+        result = np.full(len(table), len(self.rules) - 1)
+        for place, rule in enumerate(self.rules[:-1]):
+            met = [_OPERATORS[how](side(Field(name)), side(value)) for name, how, value in rule.conditions]
+            result[np.all(met, axis=0)] = place
+        return result
+
+
+_HOLLOW = Symbol(styling.NOT_SIGNIFICANT, 0, styling.NOT_SIGNIFICANT, 0.25, dashed=True)
+_CAPTIONS: dict[str | None, tuple[str, ...]] = {
+    "windows": ("cluster", "signal", "status", "dominant", "rr"),
+    "areas": ("cluster",),
+    "hulls": ("test",),
+}
+# A significant row's opacity and line width. Windows and hulls lie over other layers, which must show through.
+_WEIGHTS: dict[str | None, tuple[float, float]] = {"windows": (0.12, 0.8), "areas": (0.5, 0.2), "hulls": (0, 0.8)}
+
+
+def style_of(table: pa.Table, settings: Mapping[str, Any], *, polygons: bool, role: str | None = None) -> Style:
+    """The style for a table of results. `role` is "windows", "areas" or "places"; by default the columns tell."""
+    numbers = {field.name for field in table.schema if pa.types.is_floating(field.type) or field.type == pa.int64()}
+    names, alpha = set(table.column_names), settings.get("alpha") or 0.05
+    p = next((name for name in ("p_adjusted", "p_value") if name in numbers), None)
+    if role is None and "cluster" in numbers and "test" not in settings:
+        role = "windows" if "n_locs" in names else "places"
+    if role == "places":
+        if polygons and "rr" in numbers:
+            return Style(_risk_rules())
+        return Style(_member_rules(alpha, settings.get("direction", "both"), tested="p_value" in numbers))
+    span = _span(table, settings)
+    if "label" in names and len(table) and set(table["label"].to_pylist()) <= set(styling.MORAN):
+        return Style(_moran_rules())
+    if "alarm" in names and table["alarm"].type == pa.bool_() and names & {"limit", "cusum"}:
+        alarm = Rule("Alarm", _solid(styling.significance()[1].color), (Condition("alarm", "=", True),))
+        return Style([alarm, Rule("No alarm", _HOLLOW)], span=span)
+    if role is None and {"test", "variance"} <= names:
+        role = "hulls"
+    elif role is None and names & {"radius", "n_locs"}:
+        role = "windows"
+    usable = numbers | (names & {"test", "status", "dominant"})
+    caption = [name for name in _CAPTIONS.get(role, ()) if name in usable]
+    if caption and caption[0] in ("cluster", "signal", "test"):
+        caption += [p] if p and role != "areas" else []
+    else:
+        caption = []
+    rules = _significance_rules(p, alpha, _directions(numbers, settings), role)
+    return Style(rules, tuple(caption), alpha, span)
+
+
+def _moran_rules() -> list[Rule]:
+    *rules, last = (
+        Rule(words, _solid(color), (Condition("label", "=", key),)) for key, (words, color) in styling.MORAN.items()
+    )
+    return [*rules, last._replace(conditions=())]
+
+
+def _solid(color: str) -> Symbol:
+    return Symbol(color, 1, styling.BORDER, 0.1)
+
+
+def _within(field: str, band: styling.Band) -> tuple[Condition, ...]:
+    limits = Condition(field, ">", band.low), Condition(field, "<=", band.high)
+    return tuple(limit for limit in limits if np.isfinite(limit.value))
+
+
+def _risk_rules() -> list[Rule]:
+    rules = [
+        Rule(f"Relative risk: {band.label}", _solid(band.color), _within("rr", band)) for band in styling.RELATIVE_RISK
+    ]
+    return [*reversed(rules), Rule("No relative risk", _solid(styling.NO_DATA))]
+
+
+def _member_rules(alpha: float, direction: str, *, tested: bool) -> list[Rule]:
+    if not tested:
+        inside = Rule("In a cluster", _solid(styling.NOT_SIGNIFICANT), (Condition("cluster", ">", 0),))
+        return [inside, Rule("In no cluster", _solid(styling.NO_DATA))]
+    color = styling.DISTINCT[3] if direction == "both" else styling.significance(direction=direction)[1].color
+    inside = Rule(f"In a significant cluster (p ≤ {alpha:g})", _solid(color), (Condition("p_value", "<=", alpha),))
+    return [inside, Rule("In no significant cluster", _solid(styling.NO_DATA))]
+
+
+def _directions(numbers: set[str], settings: Mapping[str, Any]) -> list[tuple[str, str, tuple[Condition, ...]]]:
+    """Each hue, the words that go before its legend entries, and which rows have it."""
+    direction = settings.get("direction")
+    if direction in ("high", "low"):
+        return [(direction, "Low: " if direction == "low" else "", ())]
+    if sides := settings.get("sides"):
+        low_ones = tuple(number for number, side in sides.items() if side == "low")
+        others = tuple(number for number in sides if number not in low_ones)
+        groups = ("high", "High: " if "high" in sides.values() else "", others), ("low", "Low: ", low_ones)
+        return [(hue, words, (Condition("cluster", "IN", own),)) for hue, words, own in groups if own]
+    if settings.get("test") not in (None, "replay"):  # A test's "rr" would be a column of its input.
+        return [("high", "", ())]
+    for inside, outside in (("trend_in", Field("trend_out")), ("rr", 1), ("mean_in", Field("mean_out"))):
+        if inside in numbers:
+            low = Condition(inside, "<", outside)
+            return [("high", "High: ", (low._replace(operator=">="),)), ("low", "Low: ", (low,))]
+    return [("high", "", ())]
+
+
+def _significance_rules(p: str | None, alpha: float, directions: list, role: str | None) -> list[Rule]:
+    if p is None:
+        return [Rule("Not tested", _HOLLOW)]
+    rules, (opacity, width) = [], _WEIGHTS.get(role, (0.8, 0.2))
+    for hue, words, conditions in directions:
+        *significant, rest = styling.significance(alpha, hue)
+        for band in significant:
+            symbol = Symbol(band.color, opacity, band.color, width)
+            rules.append(Rule(words + band.label, symbol, (*_within(p, band), *conditions)))
+    return [*rules, Rule(rest.label, _HOLLOW, _within(p, rest)), Rule("Not tested", _HOLLOW)]
+
+
+def _span(table: pa.Table, settings: Mapping[str, Any]) -> Span | None:
+    dated = [field.name for field in table.schema if pa.types.is_temporal(field.type)]
+    if "start_time" in dated and "end_time" in dated:
+        return Span("start_time", "end_time")
+    if "time" in dated and "limit" in table.column_names:  # A chart's row lasts until the next period.
+        gaps = pd.to_datetime(table["time"].to_pandas()).drop_duplicates().sort_values().diff().dropna()
+        return Span("time", "time", max(gaps.min().days, 1) if len(gaps) else 1)
+    return Span(settings["time"], settings["time"]) if settings.get("time") in dated else None

@@ -1,0 +1,198 @@
+"""Interactive maps, with folium."""
+
+import html
+from collections.abc import Iterable
+from typing import Any
+
+import folium
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from branca.element import MacroElement
+from jinja2 import Template
+
+from ..results import styling
+from ..results.display import HEADINGS, cell, heading, units
+from ..results.summary import name_of
+from ..results.wording import alpha_of
+from ..study import columns
+from .canvas import View
+from .figures import require_scan
+from .outlines import MOST_NUMBERED, Outline, outlines_of, shown
+from .shading import Shading, backdrop
+
+_INERT = str.maketrans({mark: f"&#{ord(mark)};" for mark in "{}`$\\"})
+_MOST_FIELDS, _MOST_HIDDEN = 14, 50
+#: With no CRS the map is laid on a square of this many pixels at zoom 0.
+_PLANE = 64
+_UNSHOWN = ("cluster", "statistic", "llr", "p_gumbel", "obs_exp", "angle", "axis_ratio", "radius")
+
+
+class _Legend(MacroElement):
+    _template = Template("""{% macro script(this, kwargs) %}
+        (function (legend) {
+            legend.onAdd = function () {
+                var box = L.DomUtil.create("div", "clusterscan-legend");
+                box.style.cssText = "background:#fffe;padding:6px 10px;border-radius:4px;font:12px/1.5 sans-serif";
+                box.innerHTML = {{ this.content|tojson }};
+                return box;
+            };
+            legend.addTo({{ this._parent.get_name() }});
+        })(L.control({position: "bottomright"}));
+        {% endmacro %}""")
+
+    def __init__(self, content: str) -> None:
+        super().__init__()
+        self.content = content
+
+
+def inert(text: Any) -> str:
+    """Text that stays text in HTML, in JavaScript's template strings, and in folium's second pass through Jinja."""
+    return html.escape(str(text)).translate(_INERT)
+
+
+def by_column(frame: gpd.GeoDataFrame, column: Any, **keywords: Any) -> folium.Map:
+    """geopandas' own map, which would otherwise run users' text as HTML."""
+    table = gpd.GeoDataFrame(frame.copy())
+    for name in table.columns.drop(table.active_geometry_name):
+        if not pd.api.types.is_numeric_dtype(table[name]):
+            table[name] = table[name].astype(object).map(lambda value: inert(cell(None, value, 1)), na_action="ignore")
+    names = {name: inert(name) for name in table.columns.drop(table.active_geometry_name)}
+    for keyword in ("tooltip", "popup"):
+        if not isinstance(keywords.get(keyword, True), int):
+            keywords[keyword] = [inert(name) for name in _names(keywords[keyword])]
+    column = names.get(column, column) if isinstance(column, str) else column
+    return table.rename(columns=names).explore(column, **keywords)
+
+
+def explore(clusters: Any, show: str, tooltip: Any, tiles: Any, attr: str | None, m: folium.Map | None) -> folium.Map:
+    analysis, alpha = require_scan(clusters), alpha_of(clusters)
+    extra = {name: columns.column(analysis.gdf, name).astype(str).array for name in _names(tooltip)}
+    # A large map can have thousands of weak clusters, each of which would add its outline to the page.
+    clusters = clusters.iloc[np.union1d(shown(clusters, show, alpha), np.arange(min(len(clusters), _MOST_HIDDEN)))]
+    first, outlines = shown(clusters, show, alpha), outlines_of(clusters, "all", None)
+    places, windows = _web_shapes(analysis.gdf, clusters)
+    if m is None:
+        flat = clusters.crs is None
+        ground = {"crs": "Simple", "tiles": None} if flat else {"tiles": tiles, "attr": attr, "control_scale": True}
+        m = folium.Map(prefer_canvas=True, zoom_snap=0.25, **ground)
+        west, south, east, north = shapely.total_bounds([*places, *windows[first]]).tolist()
+        m.fit_bounds([[south, west], [north, east]], padding=(20, 20), max_zoom=16)
+        switches = folium.LayerControl(collapsed=False)
+    else:
+        switches = None
+
+    values, shading = backdrop(clusters)
+    values = values[[name for name in values if name not in _UNSHOWN and not name.startswith(("obs_", "exp_"))]]
+    within = np.full(len(places), "", dtype=object)
+    extents = clusters._extents()
+    for each in reversed(outlines):
+        within[extents[each.position].rows] = f"In cluster {each.number}: {each.details}"
+    records = pd.DataFrame({**extra, **values}, index=values.index).to_dict("records")
+    tips = [
+        _tip(id_, row, alpha, note) for id_, row, note in zip(analysis.stage.study.ids, records, within, strict=True)
+    ]
+    fill = {"color": styling.BORDER, "weight": 0.5, "fillOpacity": 0.75}
+    order = shading.drawing_order()
+    styles = [{**fill, "fillColor": color} for color in shading.colors()[order]]
+    _layer(places[order], [tips[row] for row in order], styles, name="Locations").add_to(m)
+
+    significant = [each for each in outlines if each.significant]
+    on = [each for each in outlines if not each.significant and each.position in first]
+    off = [each for each in outlines if not each.significant and each.position not in first]
+    for name, some, visible in (
+        ("Other clusters", off, False),
+        (on and on[0].kind, on, True),
+        ("Significant clusters", significant, True),
+    ):
+        if some:
+            _cluster_layer(clusters, windows, some, folium.FeatureGroup(inert(name), show=visible)).add_to(m)
+    _Legend(_legend(name_of(clusters), outlines, shading)).add_to(m)
+    if switches is not None:
+        switches.add_to(m)
+    return m
+
+
+def _names(names: Any) -> list:
+    if names is None or isinstance(names, bool):
+        return []
+    return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+
+
+def _web_shapes(*frames: Any) -> list[np.ndarray]:
+    """Each frame's shapes in longitude and latitude, or with no CRS on a small plane."""
+    if frames[-1].crs is not None:
+        frames = tuple(each.geometry.set_crs(each.crs or frames[-1].crs).to_crs(4326) for each in frames)
+    view = View(*frames)
+    origin, scale = (0, 1) if view.crs is not None else (view.bounds[:2], _PLANE / view.size)
+    return [shapely.transform(view.shapes(each), lambda xy: ((xy - origin) * scale).round(6)) for each in frames]
+
+
+def _tip(title: Any, row: dict[Any, Any], alpha: float, note: str = "") -> str:
+    cells = "".join(
+        f'<tr><td style="padding-right:12px">{inert(heading(name))}</td><td>{inert(cell(name, value, alpha))}</td></tr>'
+        for name, value in [(name, value) for name, value in row.items() if pd.notna(value) is not False][:_MOST_FIELDS]
+    )
+    return (
+        f'<div style="font-size:12px"><b>{inert(title)}</b>'
+        f'<table style="margin:0;font-size:inherit">{cells}</table>{inert(note)}</div>'
+    )
+
+
+def _layer(shapes: np.ndarray, tips: list[str], styles: list[dict], **keywords: Any) -> folium.GeoJson:
+    features = [
+        {"type": "Feature", "id": str(row), "geometry": shape.__geo_interface__, "properties": {"tip": tip}}
+        for row, (shape, tip) in enumerate(zip(shapes, tips, strict=True))
+    ]
+    return folium.GeoJson(
+        {"type": "FeatureCollection", "features": features},
+        style_function=lambda feature: styles[int(feature["id"])],
+        smooth_factor=0.2,
+        marker=folium.CircleMarker(radius=4, fill=True),
+        tooltip=folium.GeoJsonTooltip(["tip"], labels=False),
+        **keywords,
+    )
+
+
+def _cluster_layer(clusters: Any, windows: np.ndarray, outlines: list[Outline], group: Any) -> Any:
+    """Outlines alone, so that the pointer still reaches the places inside."""
+    rows, alpha = [each.position for each in outlines], alpha_of(clusters)
+    shown_columns = [
+        name for name in clusters if name not in _UNSHOWN and (name in HEADINGS or str(name).startswith("rr_"))
+    ]
+    shown_columns.sort(key=lambda name: name != "p_value")
+    records = pd.DataFrame(clusters[shown_columns]).iloc[rows].rename(columns=units(clusters)).to_dict("records")
+    tips = [
+        _tip(f"Cluster {each.number}: {each.kind}", row, alpha) for each, row in zip(outlines, records, strict=True)
+    ]
+    styles = [
+        {"color": each.color, "weight": 3} if each.significant else {"color": each.color, "weight": 2, "dashArray": "6"}
+        for each in outlines
+    ]
+    edges = [shapely.boundary(shape) or shape for shape in windows[rows]]
+    _layer(np.array(edges), tips, styles).add_to(group)
+    for each, tip in zip(outlines[:MOST_NUMBERED], tips, strict=False):
+        if len(points := shapely.get_coordinates(windows[each.position])):
+            badge = (
+                f'<div style="background:white;border:1px solid;border-radius:10px;color:{each.color};'
+                f'font:bold 12px/18px sans-serif;text-align:center">{each.number}</div>'
+            )
+            icon = folium.DivIcon(badge, icon_size=(20, 20), icon_anchor=(10, 18))
+            folium.Marker(points[points[:, 1].argmax(), ::-1].tolist(), icon=icon, tooltip=tip).add_to(group)
+    return group
+
+
+def _legend(title: str, outlines: list[Outline], shading: Shading) -> str:
+    def entry(style: str, words: str) -> str:
+        return f'<span style="display:inline-block;width:18px;vertical-align:middle;{style}"></span> {inert(words)}'
+
+    lines = [f"<b>{inert(title)}</b>"]
+    for each in {each.kind: each for each in outlines}.values():
+        lines.append(entry(f"border-top:{'3px solid' if each.significant else '2px dashed'} {each.color}", each.kind))
+    lines += [f"<b>{inert(line)}</b>" for line in shading.title.splitlines()]
+    lines += [
+        entry(f"height:12px;opacity:.75;border:1px solid #bbb;background:{color}", words)
+        for words, color in shading.legend()
+    ]
+    return "<br>".join(lines)

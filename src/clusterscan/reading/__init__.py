@@ -1,0 +1,1 @@
+"""Users' files in, as frames: text, spreadsheets and layers."""

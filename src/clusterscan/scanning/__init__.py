@@ -1,0 +1,1 @@
+"""A scan's steps: check, fit, search, simulate, select and tabulate."""

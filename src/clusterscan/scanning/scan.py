@@ -1,0 +1,122 @@
+"""The scan statistic."""
+
+import copy
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, Literal
+
+import geopandas as gpd
+import pandas as pd
+
+from ..engine.executors import is_executor
+from ..engine.threads import Progress, Threads, usable_cores
+from ..errors import InputError
+from ..models.base import Model
+from ..results.clusters import Clusters
+from ..study import options
+from ..study.periods import Time
+from ..windows.base import Window
+from ..windows.circle import Circle
+from . import running
+from .analysis import Analysis
+from .settings import decoded
+
+_CIRCLES = Circle()
+
+
+def scan(
+    gdf: gpd.GeoDataFrame,
+    model: Model | Sequence[Model] | Mapping[str, Any],
+    *,
+    id: Hashable | None = None,
+    data: pd.DataFrame | None = None,
+    window: Window | Mapping[str, Any] | None = _CIRCLES,
+    time: Time | Mapping[str, Any] | None = None,
+    direction: Literal["high", "low", "both"] = "high",
+    min_cases: float = 2,
+    min_rr: float | None = None,
+    max_reported: float | Literal["scic1", "scic2", "elbow", "mcs_p", "mchs_p", "gini"] | None = None,
+    overlap: Literal[
+        "none", "no_centers", "no_center_in_more_likely", "no_center_in_less_likely", "no_mutual_centers", "any"
+    ] = "none",
+    alpha: float = 0.05,
+    iterative: bool = False,
+    sequential: bool = False,
+    episodes: bool = False,
+    replicates: int = 999,
+    seed: int | None = None,
+    n_jobs: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> Clusters:
+    """Find the windows in space, time or both that differ most from the rest, and test them by Monte Carlo.
+
+    Parameters
+    ----------
+    gdf : GeoDataFrame
+        Areas with counts, one row for each case, or the places that `data` refers to. Polygons stand at their
+        centroids, and rows at the same coordinates form one location.
+    model : model or list of models
+        Such as `Poisson` or `Bernoulli`. A list scans several data streams as one signal.
+    id : str, optional
+        The key column. By default, the index.
+    data : DataFrame, optional
+        A long table keyed by `id`. The model's columns are looked up here first. A place with no row has no cases.
+    window : window or None
+        Such as `Circle` or `Flexible`. None scans time alone.
+    time : Time, optional
+    direction : {"high", "low", "both"}
+    min_cases : int
+        The fewest cases in a high cluster, for count models and `Exponential`.
+    min_rr : float, optional
+        The smallest relative risk of a high cluster. A low one needs at most its inverse.
+    max_reported : float or str, optional
+        The largest size to report, or a criterion that chooses it. Replicates still scan up to the window's `max_size`.
+    overlap : str
+        Which secondary clusters to report: those that share no location, those allowed by a rule on centres, or any.
+    alpha : float
+        The significance level for `iterative`, `sequential`, the size criteria and the pictures.
+    iterative : bool
+        Take out each cluster's locations and scan again, until one is not significant or ten are found.
+    sequential : bool
+        Stop simulating once no cluster can be significant. P-values then rest on the replicates drawn so far.
+    episodes : bool
+        With `time`, let one centre give several clusters in separate periods, as SaTScan does. By default each centre
+        gives its best one only, so a second outbreak in the very same place can go unreported.
+    replicates : int
+        0 skips inference.
+    seed : int, optional
+        Fixes the result on any number of threads or workers. None draws a seed and records it in ``.settings``.
+    n_jobs : int, optional
+        Threads. By default, and for -1, one for each core.
+    executor : dask.distributed.Client or concurrent.futures.Executor, optional
+        Where to run the replicates.
+    progress : bool, optional
+        Show a bar. By default one appears after two seconds, in a terminal or a notebook.
+
+    Returns
+    -------
+    Clusters
+        The most likely cluster, then every secondary one with p < 1.
+
+    Examples
+    --------
+    >>> import clusterscan as cs
+    >>> counties = cs.datasets.load("nc_sids")
+    >>> clusters = cs.scan(counties, cs.Poisson("deaths74", population="births74"), id="fips", seed=1)
+    >>> float(clusters.p_value[0])
+    0.001
+    """
+    if executor is not None and not is_executor(executor):
+        raise InputError(
+            f"executor must be a Dask Client or a concurrent.futures.Executor, not a {type(executor).__name__}."
+        )
+    cores = usable_cores() if n_jobs in (None, -1) else options.integer("n_jobs", n_jobs, 1, 4096)
+    # The result reads its input later on, so it keeps copies that the caller cannot change.
+    gdf, data, model, window = copy.deepcopy((gdf, data, decoded(model), decoded(window)))
+    analysis = Analysis(
+        gdf, data, model, id, window, decoded(time), direction, min_cases, min_rr, max_reported, overlap, alpha,
+        options.flag("iterative", iterative), options.flag("sequential", sequential),
+        options.replicate_count(replicates), options.resolve_seed(seed), options.flag("episodes", episodes),
+    )  # fmt: skip
+    with Progress(progress) as bar, Threads(cores, bar) as threads:
+        return Clusters._of(*running.run(analysis, threads, executor))
