@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 import clusterscan as cs
+from clusterscan.results.access import record_of
 
 from . import likelihoods
 
@@ -200,7 +201,7 @@ def statistics(study, data, windows, intervals, direction, **rules):
 
 def replicates(clusters, shape):
     """The very data sets that a scan drew, as [replicate, period, location, channel]."""
-    analysis = clusters._scan.analysis
+    analysis = record_of(clusters).analysis
     null = analysis.stage.job.null
     drawn, grid = null.draw((analysis.seed, 0), range(analysis.replicates)), null.grid
     result = np.zeros((analysis.replicates, *shape, drawn.shape[1]))

@@ -11,7 +11,7 @@ from plot.scenes import HOSTILE, SCANS, daily, grid, people, scanned
 
 import clusterscan as cs
 from clusterscan.reporting import methods, references
-from clusterscan.results.wording import number, p_number, span
+from clusterscan.wording import number, p_number, span
 
 
 class Page(HTMLParser):

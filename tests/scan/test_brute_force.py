@@ -9,6 +9,7 @@ from oracles import studies, windows
 from scipy import sparse
 
 import clusterscan as cs
+from clusterscan.results.access import record_of
 
 
 def seeded(*names):
@@ -44,7 +45,7 @@ def check(gdf, study, window, shapes, direction, time=None, intervals=None, repl
         )
         for data in studies.replicates(clusters, study.sizes.shape)
     ]
-    np.testing.assert_allclose(clusters._scan.maxima, expected, rtol=1e-7, atol=1e-7)
+    np.testing.assert_allclose(record_of(clusters).maxima, expected, rtol=1e-7, atol=1e-7)
     return clusters
 
 
@@ -101,7 +102,7 @@ def test_many_periods_scanned_at_once(name):
     study = studies.DATED_MAKERS[name](random, (40, 5), 2)
     shapes = windows.circles(xy, study.sizes.sum(axis=0))
     clusters = check(gdf, study, cs.Circle(), shapes, "high", cs.Time("t", "step"), windows.intervals(40, 20))
-    assert clusters._scan.analysis.stage.job.null.series
+    assert record_of(clusters).analysis.stage.job.null.series
 
 
 @pytest.mark.parametrize("direction", studies.SIGNS)
@@ -202,6 +203,6 @@ def test_the_bound_changes_no_maximum_on_long_runs(name, direction):
     clusters = cs.scan(
         gdf, study.model, id="id", data=study.table(), window=cs.Circle(0.8), direction=direction, replicates=20, seed=2
     )
-    job = clusters._scan.analysis.stage.job
+    job = record_of(clusters).analysis.stage.job
     plain = [job._maximum((2, 0), number, np.zeros(1, dtype=np.uint8)) for number in range(20)]
-    np.testing.assert_allclose(clusters._scan.maxima, plain, rtol=1e-10)
+    np.testing.assert_allclose(record_of(clusters).maxima, plain, rtol=1e-10)

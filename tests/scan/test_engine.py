@@ -18,6 +18,7 @@ import pytest
 import clusterscan as cs
 from clusterscan.engine import executors, job
 from clusterscan.engine.threads import Progress
+from clusterscan.results.access import record_of
 from clusterscan.windows import radial, sorting
 
 MODEL = cs.Poisson("cases", population="people")
@@ -57,7 +58,7 @@ def test_hundreds_of_millions_of_people_have_the_usual_null(towns, people):
 )
 def test_the_spatial_index_finds_the_same_windows_as_sorting_everything(window, monkeypatch):
     indexed = cs.scan(cloud(1500), MODEL, window=window, replicates=30, seed=1)
-    assert indexed._scan.analysis.stage.layout._indexed
+    assert record_of(indexed).analysis.stage.layout._indexed
     monkeypatch.setattr(radial, "_SORT_ALL_UP_TO", 10**9)
     assert_same(indexed, cs.scan(cloud(1500), MODEL, window=window, replicates=30, seed=1))
 

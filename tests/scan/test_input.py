@@ -7,6 +7,7 @@ import pytest
 import shapely
 
 import clusterscan as cs
+from clusterscan.results.access import record_of
 
 MODEL = cs.Poisson("cases", population="people")
 NUMBERS = ["n_locs", "observed", "statistic", "p_value"]
@@ -146,7 +147,7 @@ def test_fractional_cases_are_compared_with_replicates_of_the_rounded_total():
     tracts = cs.datasets.load("ny_leukemia")
     clusters = cs.scan(tracts, cs.Poisson("cases", population="population"), replicates=99, seed=1)
     assert clusters.observed[0] % 1
-    null = clusters._scan.analysis.stage.job.null
+    null = record_of(clusters).analysis.stage.job.null
     assert (null.draw((1, 0), range(5)).sum(axis=(0, 1)) == round(tracts.cases.sum())).all()
     assert null.grid.base.sum() == pytest.approx(round(tracts.cases.sum()), abs=1e-9)
 

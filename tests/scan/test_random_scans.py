@@ -5,6 +5,7 @@ import pytest
 from oracles import studies
 
 import clusterscan as cs
+from clusterscan.results.access import record_of
 
 WINDOWS = [cs.Circle(), cs.Circle(1.0), cs.Circle(0.15), cs.Circle(max_radius=0.2), cs.Ellipse(shapes=[2], angles=[2])]
 ENVELOPED = ["poisson", "bernoulli", "poisson-stratified", "permutation"]
@@ -42,7 +43,7 @@ def random_scan(random):
 @pytest.mark.parametrize("seed", [*range(80), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(80, 600))])
 def test_the_lanes_give_the_plain_kernels_maxima(seed):
     size, clusters = random_scan(np.random.default_rng(seed))
-    job, rounding = clusters._scan.analysis.stage.job, 1e-9 + 1e-14 * size
+    job, rounding = record_of(clusters).analysis.stage.job, 1e-9 + 1e-14 * size
     vars(job.null)["series"] = None  # The plain kernel then takes the runs of periods one by one.
     plain = [job._maximum((1, 0), number, np.zeros(1, dtype=np.uint8)) for number in range(CHECKED)]
-    np.testing.assert_allclose(clusters._scan.maxima[:CHECKED], plain, rtol=rounding, atol=rounding)
+    np.testing.assert_allclose(record_of(clusters).maxima[:CHECKED], plain, rtol=rounding, atol=rounding)

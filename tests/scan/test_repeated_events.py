@@ -6,6 +6,7 @@ from oracles import studies, windows
 from scipy import stats
 
 import clusterscan as cs
+from clusterscan.results.access import record_of
 
 
 def visits(random, places, strata, rate, draw):
@@ -72,10 +73,10 @@ def test_statistic_and_replicates_equal_scipy_optimize(name, strata, rate, theta
         assert clusters[column][0] == pytest.approx(
             fit(*(each[side].sum(axis=1) for each in (persons, events, people)))[2]
         )
-    drawn = clusters._scan.analysis.stage.job.null.draw((1, 0), range(2)).reshape(8, strata, 2, 2)
+    drawn = record_of(clusters).analysis.stage.job.null.draw((1, 0), range(2)).reshape(8, strata, 2, 2)
     np.testing.assert_array_equal(drawn.sum(axis=0)[..., 0].T, [persons.sum(axis=0), events.sum(axis=0)])
     np.testing.assert_allclose(
-        clusters._scan.maxima, [best(drawn[..., 0, n], drawn[..., 1, n])[0] for n in range(2)], atol=2e-6
+        record_of(clusters).maxima, [best(drawn[..., 0, n], drawn[..., 1, n])[0] for n in range(2)], atol=2e-6
     )
 
 

@@ -10,6 +10,7 @@ from oracles import studies
 import clusterscan as cs
 from clusterscan.engine import problem
 from clusterscan.engine.series import boxes
+from clusterscan.results.access import record_of
 
 ENVELOPED = ["poisson", "poisson-stratified", "bernoulli", "permutation", "permutation-strata"]
 
@@ -34,7 +35,7 @@ def assert_same_both_ways(monkeypatch, *arguments, rtol=1e-9, **keywords):
         monkeypatch.setattr(problem, "_RUNS_PER_PERIOD", runs)
         monkeypatch.setattr(problem, "_FEWEST_CELLS", 0)
         results.append(clusters := cs.scan(*arguments, id="id", overlap="any", replicates=70, seed=1, **keywords))
-        assert (clusters._scan.analysis.stage.job.null.series is None) == bool(runs)
+        assert (record_of(clusters).analysis.stage.job.null.series is None) == bool(runs)
     assert len(results[0])
     pd.testing.assert_frame_equal(*results, rtol=rtol)
     np.testing.assert_allclose(results[0].simulated, results[1].simulated, rtol=rtol)

@@ -7,6 +7,7 @@ import pytest
 from oracles import likelihoods, studies, windows
 
 import clusterscan as cs
+from clusterscan.results.access import record_of
 
 MODEL = cs.Poisson("cases", population="people")
 
@@ -257,7 +258,7 @@ def test_variation_in_trends_equals_scipy_optimize(direction):
                 (one(slope) - one(overall) + other(rest) - other(overall), 100 * np.expm1(slope), 100 * np.expm1(rest))
             )
     assert clusters.iloc[0][["llr", "trend_in", "trend_out"]].tolist() == pytest.approx(max(found), rel=1e-5)
-    job = clusters._scan.analysis.stage.job
+    job = record_of(clusters).analysis.stage.job
     np.testing.assert_allclose(
         clusters.simulated[:5], [job._maximum((1, 0), n, np.zeros(1, dtype=np.uint8)) for n in range(5)]
     )

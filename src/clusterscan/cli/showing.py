@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..results.access import record_of
 from ..results.clusters import Clusters
 from .plan import Step
 
@@ -25,7 +26,9 @@ def signalling(step: Step, result: pd.DataFrame) -> np.ndarray:
     if "alarm" in result:
         time = _times(step, result)
         return (result["alarm"] & (time == time.max())).to_numpy(dtype=bool, na_value=False)
-    usual = result._scan.analysis.alpha if isinstance(result, Clusters) else step.keywords.get("alpha", _USUAL_ALPHA)
+    usual = (
+        record_of(result).analysis.alpha if isinstance(result, Clusters) else step.keywords.get("alpha", _USUAL_ALPHA)
+    )
     for name in ("p_adjusted", "pooled_p", "p_value"):
         if name in result:
             return (result[name] <= limits.get("alpha", usual)).to_numpy(dtype=bool, na_value=False)
@@ -84,7 +87,7 @@ def as_record(step: Step, result: pd.DataFrame, signals: np.ndarray, notes: list
         for row, value in zip(rows, values.to_numpy(dtype=float, na_value=np.nan).tolist(), strict=True):
             row[str(name)] = value if np.isfinite(value) else None
     if isinstance(result, Clusters):
-        seed, members = result._scan.analysis.seed, result.members.groupby("cluster")["id"]
+        seed, members = record_of(result).analysis.seed, result.members.groupby("cluster")["id"]
         for row in rows:
             row["members"] = json.loads(members.get_group(row["cluster"]).to_json(orient="values", default_handler=str))
     else:

@@ -15,8 +15,8 @@ import pyogrio
 import shapely
 
 from ..errors import InputError
+from ..results.access import is_scan, sides_of
 from ..results.frames import json_safe
-from ..results.wording import is_scan, sides_of
 from .fields import distinct_names, fields_of
 from .styles.symbols import Style, style_of
 

@@ -11,11 +11,19 @@ from ..engine.compiling import kernel
 from ..engine.corrections import Correction
 from ..engine.pairs import PairSums, pair_moments
 from ..inference import Inference, Row, several, with_combined_p
+from ..results.methods import method
 from ..study import graphs, options
 from ..study.space import Space
+from ..wording import Source
 from .events import Events, by_group, events_of
 
+_SOURCE = Source(
+    "Jacquez 1996",
+    "Jacquez GM. A k nearest neighbor test for space-time interaction. Statistics in Medicine 1996; 15:1935–1949.",
+)
 
+
+@method("Jacquez test", _SOURCE)
 def jacquez(
     gdf: gpd.GeoDataFrame,
     time: str,

@@ -10,13 +10,22 @@ from scipy import special
 from ..engine.corrections import Correction
 from ..engine.pairs import PairSums, pair_moments
 from ..inference import SMALLEST_P, Inference, Row
+from ..results.methods import method
+from ..wording import Source
 from .closeness import Closeness
 from .events import Events, by_group, events_of
 from .hypergeometric import upper_tails
 
+_SOURCE = Source(
+    "Knox 1964",
+    "Knox EG. The detection of space-time interactions. Applied Statistics 1964; 13:25–30.",
+)
+
+
 _SHUFFLED_AT_ONCE = 2**24
 
 
+@method("Knox test", _SOURCE)
 def knox(
     gdf: gpd.GeoDataFrame,
     time: str,

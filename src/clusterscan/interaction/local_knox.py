@@ -10,12 +10,21 @@ from scipy import special
 from ..engine.corrections import CORRECTIONS, Correction, adjusted
 from ..inference import SMALLEST_P
 from ..results.frames import local_frame
+from ..results.methods import method
 from ..study import options
+from ..wording import Source
 from .closeness import Closeness
 from .events import events_of
 from .hypergeometric import mixed_upper_tails
 
+ROGERSON = Source(
+    "Rogerson 2001",
+    "Rogerson PA. Monitoring point patterns for the development of space-time clusters. Journal of the Royal "
+    "Statistical Society A 2001; 164:87–96.",
+)
 
+
+@method("Local Knox test", ROGERSON)
 def local_knox(
     gdf: gpd.GeoDataFrame, time: str, *, distance: float | str, interval: Any, correction: Correction = None
 ) -> gpd.GeoDataFrame:

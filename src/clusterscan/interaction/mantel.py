@@ -12,8 +12,17 @@ from ..engine.corrections import Correction
 from ..engine.pairs import PairSums, pair_moments
 from ..errors import InputError
 from ..inference import Inference, Row
+from ..results.methods import method
 from ..study import options
+from ..wording import Source
 from .events import Events, by_group, events_of
+
+_SOURCE = Source(
+    "Mantel 1967",
+    "Mantel N. The detection of disease clustering and a generalized regression approach. Cancer Research 1967; "
+    "27:209–220.",
+)
+
 
 _PAIRS_AT_ONCE = 2**20
 _SHUFFLED_AT_ONCE = 2**23
@@ -21,6 +30,7 @@ _SHUFFLED_AT_ONCE = 2**23
 _ROWS_AT_ONCE = 32
 
 
+@method("Mantel test", _SOURCE)
 def mantel(
     gdf: gpd.GeoDataFrame,
     time: str,

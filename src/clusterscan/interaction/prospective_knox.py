@@ -11,18 +11,20 @@ from scipy import special
 from ..engine.cumulative import cumulate
 from ..errors import InputError
 from ..results.frames import local_frame
+from ..results.methods import method
 from ..study import dates, options
 from ..study.cautions import caution
 from .closeness import Closeness, Degrees
 from .drift import drift
 from .events import Events, events_of
 from .hypergeometric import mid_p_values
-from .local_knox import local_moments
+from .local_knox import ROGERSON, local_moments
 
 _SHUFFLED_CASES = 30_000
 _MOST_SHUFFLES = 100
 
 
+@method("Prospective Knox chart", ROGERSON)
 def prospective_knox(
     gdf: gpd.GeoDataFrame,
     time: str,

@@ -13,10 +13,10 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from ..errors import InputError
 from ..results.styling import BORDER
-from ..results.wording import distance
 from ..study import sphere
 from ..study.graphs import full_turn
 from ..study.space import Space
+from ..wording import distance
 from .basemap import add_basemap
 from .figures import INK, Key, add_legend, one_axes, set_title
 

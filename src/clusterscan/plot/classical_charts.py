@@ -11,9 +11,11 @@ from matplotlib.axes import Axes
 
 from ..errors import InputError
 from ..results import styling
+from ..results.access import alpha_of, floats, p_values_of, settings_in
+from ..results.findings_summary import is_chart
 from ..results.summary import name_of
-from ..results.wording import alpha_of, floats, number, p_values_of, settings_in
 from ..study import columns
+from ..wording import number
 from .charting import finish, time_axis
 from .figures import INK, MUTED, named, one_axes
 from .outlines import DASHED
@@ -28,11 +30,6 @@ _STATISTICS = {"cusum": "Cumulative excess cases", "ewma": "Smoothed cases"}
 def series_keys(chart: pd.DataFrame) -> list[Hashable]:
     """The columns that name a control chart's series. They stand before its time."""
     return [] if "cusum" in chart.columns else list(chart.columns[: chart.columns.get_loc("time")])
-
-
-def is_chart(result: Any) -> bool:
-    names = set(getattr(result, "columns", ()))
-    return {"time", "statistic", "limit", "alarm"} <= names or {"order", "cusum", "alarm"} <= names
 
 
 def control_chart(chart: pd.DataFrame, ax: Axes | None = None, *, series: Any = None, title: str | None = None) -> Axes:

@@ -13,6 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ..errors import InputError
+from ..results.access import extents_of, record_of
+from ..results.clusters import Clusters
 from ..results.summary import name_of
 
 INK, MUTED = "#252525", "#636363"
@@ -98,13 +100,13 @@ def add_legend(owner: Any, key: Key, *, side_by_side: bool = False, **place: Any
 
 def require_scan(clusters: Any) -> Any:
     """The analysis behind some clusters."""
-    if not hasattr(clusters, "_extents"):
+    if not isinstance(clusters, Clusters):
         raise InputError(
             f"This plot needs the result of cs.scan, not a {type(clusters).__name__}. "
             "For other results use cs.plot.significance, local_moran or control_chart."
         )
-    clusters._extents()
-    return clusters._scan.analysis
+    extents_of(clusters)
+    return record_of(clusters).analysis
 
 
 def named(results: Any) -> Mapping[Any, Any]:

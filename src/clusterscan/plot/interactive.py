@@ -13,9 +13,9 @@ from branca.element import MacroElement
 from jinja2 import Template
 
 from ..results import styling
+from ..results.access import alpha_of, extents_of
 from ..results.display import HEADINGS, cell, heading, units
 from ..results.summary import name_of
-from ..results.wording import alpha_of
 from ..study import columns
 from .canvas import View
 from .figures import require_scan
@@ -86,7 +86,7 @@ def explore(clusters: Any, show: str, tooltip: Any, tiles: Any, attr: str | None
     values, shading = backdrop(clusters)
     values = values[[name for name in values if name not in _UNSHOWN and not name.startswith(("obs_", "exp_"))]]
     within = np.full(len(places), "", dtype=object)
-    extents = clusters._extents()
+    extents = extents_of(clusters)
     for each in reversed(outlines):
         within[extents[each.position].rows] = f"In cluster {each.number}: {each.details}"
     records = pd.DataFrame({**extra, **values}, index=values.index).to_dict("records")

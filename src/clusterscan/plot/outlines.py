@@ -8,9 +8,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
 from ..results import styling
-from ..results.summary import capital, effect, notable, side_name, when
-from ..results.wording import alpha_of, p_values_of, sides_of, verdict
+from ..results.access import alpha_of, p_values_of, record_of, sides_of
+from ..results.summary import effect, notable, side_name, when
 from ..study import options
+from ..wording import capital, verdict
 from .canvas import Canvas
 from .figures import INK, Key
 
@@ -46,7 +47,7 @@ class Outline:
 
 
 def outlines_of(clusters: Any, show: str, alpha: float | None) -> list[Outline]:
-    alpha, analysis = alpha_of(clusters, alpha), clusters._scan.analysis
+    alpha, analysis = alpha_of(clusters, alpha), record_of(clusters).analysis
     positions = shown(clusters, show, alpha)
     chosen = clusters.iloc[positions]
     result = []

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from ..errors import InputError
 from ..results import styling
-from ..results.wording import floats, settings_in
+from ..results.access import floats, settings_in
 from ..study import options
 from .canvas import Canvas, View
 from .charting import finish

@@ -12,13 +12,13 @@ from matplotlib.lines import Line2D
 
 from ..errors import InputError
 from ..results import styling
+from ..results.access import alpha_of, extents_of, floats, p_values_of, parts_of, record_of
 from ..results.clusters import Clusters
 from ..results.summary import notable, period_of
-from ..results.wording import alpha_of, counted, floats, number, p_values_of, parts_of, verdict
 from ..scanning.analysis import CRITERIA
-from ..scanning.running import criteria_of
 from ..study import options
 from ..study.layout import Region
+from ..wording import counted, number, verdict
 from .charting import finish, time_axis
 from .figures import INK, MUTED, one_axes, panels, require_scan, set_title
 from .outlines import DASHED, outlines_of
@@ -73,7 +73,7 @@ def time_series(
     if cluster is not None and cluster not in numbers:
         raise InputError(f"There is no cluster {cluster!r} in this frame. Its first numbers are {numbers[:10]}.")
     one = clusters.iloc[[numbers.index(min(numbers) if cluster is None else cluster)]]
-    (outline,), (extent,), study = outlines_of(one, "all", alpha), one._extents(), analysis.stage.study
+    (outline,), (extent,), study = outlines_of(one, "all", alpha), extents_of(one), analysis.stage.study
     every = np.arange(study.period_count)
     members = np.unique(study.place[extent.rows])
     observed, expected, subject = _series(analysis, one, [Region(members, each) for each in every[:, None]], category)
@@ -224,7 +224,7 @@ def size_criteria(clusters: Clusters, ax: Any = None, *, criteria: Sequence[str]
         if criteria is None
         else [options.choice("criteria", str(each), CRITERIA) for each in np.ravel(criteria)]
     )
-    found = criteria_of(clusters._scan)
+    found = record_of(clusters).criteria()
     table = found.table()
     names = [name for name in names if criteria is not None or table[name].notna().any()]
     axes, percent = panels(ax, len(names), 1.3), 100 * floats(table, "max_reported")

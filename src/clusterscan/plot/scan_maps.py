@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 
 from ..errors import InputError
 from ..results import styling
+from ..results.access import extents_of, floats, parts_of, record_of
 from ..results.clusters import Clusters
 from ..results.summary import name_of, period_of
-from ..results.wording import floats, parts_of
 from ..study import columns, options
 from .canvas import KEY_WIDTH, Canvas, View
 from .figures import Key, add_legend, panels, require_scan, set_title
@@ -124,7 +124,7 @@ def categories(
     outlines = outlines_of(clusters, "significant", alpha)
     # Where clusters overlap, a place takes the colour of the most likely.
     inside = np.full(len(analysis.gdf), -1)
-    extents = clusters._extents()
+    extents = extents_of(clusters)
     for outline in sorted(outlines, key=lambda each: -each.number):
         if outline.significant:
             inside[extents[outline.position].rows] = outline.position
@@ -185,7 +185,7 @@ def periods(
     # Counted back from the end, like the periods themselves, so that only the first panel can be short.
     step = -(-len(every) // most)
     runs = np.split(every, np.arange(len(every) - step, 0, -step)[::-1])
-    outlines, extents, maps = outlines_of(clusters, show, alpha), clusters._extents(), []
+    outlines, extents, maps = outlines_of(clusters, show, alpha), extents_of(clusters), []
     for run in runs:
         active = [each for each in outlines if np.isin(extents[each.position].periods, run).any()]
         shading = shading_of(analysis, place_values(analysis, run))
@@ -194,7 +194,7 @@ def periods(
 
 
 def _view(clusters: Clusters, outlines: list[Outline]) -> View:
-    return View(clusters.geometry.iloc[[each.position for each in outlines]], clusters._scan.analysis.gdf)
+    return View(clusters.geometry.iloc[[each.position for each in outlines]], record_of(clusters).analysis.gdf)
 
 
 def _by_column(locations: pd.DataFrame, name: Hashable) -> Shading:
@@ -218,10 +218,10 @@ def _draw_panels(
     tinted: bool = False,
 ) -> Any:
     """With `tinted`, a window over points is filled with their colour, which small dots alone would hardly show."""
-    extents = clusters._extents()
+    extents = extents_of(clusters)
     outlines = sorted({each for _, _, some in maps for each in some}, key=lambda each: each.position)
     view = _view(clusters, outlines)
-    places, windows = view.shapes(clusters._scan.analysis.gdf), view.shapes(clusters)
+    places, windows = view.shapes(record_of(clusters).analysis.gdf), view.shapes(clusters)
     axes = panels(ax, len(maps), view.shape, KEY_WIDTH * legend)
     flat, key = np.ravel(axes), outline_key(outlines, labels)
     for number, (title, shading, active) in enumerate(maps):

@@ -12,9 +12,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ..results import styling
+from ..results.access import alpha_of, extents_of, floats, record_of
 from ..results.summary import notable, period_of
-from ..results.wording import alpha_of, floats, number
 from ..study.layout import Region
+from ..wording import number
 from .canvas import Canvas
 from .figures import Key
 
@@ -135,11 +136,11 @@ def shading_of(analysis: Any, values: pd.DataFrame, during: str = "") -> Shading
 
 def backdrop(clusters: Any) -> tuple[pd.DataFrame, Shading]:
     """Each row's values and colour. A short outbreak would vanish in the totals, so they cover the first cluster."""
-    analysis = clusters._scan.analysis
+    analysis = record_of(clusters).analysis
     if not analysis.scans_time or analysis.window is None or not len(clusters):
         is_trend = analysis.time is not None and not analysis.scans_time
         values = place_values(analysis, np.arange(1) if is_trend else None)
         return values, shading_of(analysis, values)
-    periods = clusters._extents()[notable(clusters, alpha_of(clusters))[0]].periods
+    periods = extents_of(clusters)[notable(clusters, alpha_of(clusters))[0]].periods
     values = place_values(analysis, periods)
     return values, shading_of(analysis, values, period_of(analysis, periods))

@@ -15,9 +15,10 @@ from matplotlib.patches import Patch
 
 from ..errors import InputError
 from ..results import styling
-from ..results.summary import capital, name_of, side_name
-from ..results.wording import alpha_of, is_scan, p_values_of, settings_in, sides_of
+from ..results.access import alpha_of, is_scan, p_values_of, record_of, settings_in, sides_of
+from ..results.summary import name_of, side_name
 from ..study import columns
+from ..wording import capital
 from .canvas import Canvas, View
 from .figures import INK, Key, named
 from .outlines import DASHED, MOST_NUMBERED, shown
@@ -50,7 +51,7 @@ class _Layer:
     @property
     def ground(self) -> list[Any]:
         """The places that were studied, if the result knows them."""
-        return [self.result._scan.analysis.gdf] if is_scan(self.result) else [] if self.windows else [self.result]
+        return [record_of(self.result).analysis.gdf] if is_scan(self.result) else [] if self.windows else [self.result]
 
     @property
     def caveat(self) -> str:
@@ -74,7 +75,7 @@ def is_mappable(result: Any) -> bool:
     if getattr(result, "active_geometry_name", None) is None or not {"p_value", "alarm"} & set(result.columns):
         return False
     if is_scan(result):
-        return result._scan.analysis.window is not None
+        return record_of(result).analysis.window is not None
     return len(result) > 0 and ("test" not in result.columns or ("pooled" in result.columns and len(result) > 1))
 
 
@@ -147,7 +148,9 @@ def significance(
     for side in dict.fromkeys([*sides[p <= alpha]] or ["high"]):
         bands = styling.significance(alpha, "low" if side == "low" else "high")[:-1]
         codes = np.where(sides == side, styling.classify(p, bands), -1)
-        name = capital(side_name(result._scan.analysis, side)) if is_scan(result) and (p <= alpha).any() else heading
+        name = (
+            capital(side_name(record_of(result).analysis, side)) if is_scan(result) and (p <= alpha).any() else heading
+        )
         for code, band in enumerate(bands):
             face = to_rgba(band.color, 0.8 if layer.windows or basemap else 1)
             canvas.draw(shapes[codes == code], face, "white", linewidths=0.5, zorder=4 - code / 10)

@@ -6,8 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from ..results.access import alpha_of, record_of, settings_in
+from ..results.methods import method_named
 from ..results.summary import name_of, period_of, scan_name, sought, window_name
-from ..results.wording import alpha_of, counted, listed, settings_in
+from ..wording import Source, counted, listed
 from .references import REFERENCES
 
 _SOURCES = {
@@ -23,25 +25,6 @@ _SOURCES = {
     "Exponential": "Huang et al. 2007",
     "Ellipse": "Kulldorff et al. 2006",
     "Flexible": "Tango and Takahashi 2005",
-    "besag_newell": "Besag and Newell 1991",
-    "cuzick_edwards": "Cuzick and Edwards 1990",
-    "dat": "Dat 1982",
-    "ederer_myers_mantel": "Ederer et al. 1964",
-    "gam": "Openshaw et al. 1987",
-    "jacquez": "Jacquez 1996",
-    "knox": "Knox 1964",
-    "local_knox": "Rogerson 2001",
-    "local_moran": "Anselin 1995",
-    "mantel": "Mantel 1967",
-    "prospective_knox": "Rogerson 2001",
-    "replay": "Kulldorff 2001",
-    "score": "Waller et al. 1992",
-    "stone": "Stone 1988",
-    "tango": "Tango 1995",
-    **dict.fromkeys(
-        ["cusum", "empty_cells", "geary", "grimson", "larsen", "moran", "shewhart"],
-        "Kafadar et al. 2004",
-    ),
 }
 _OVERLAPS = {
     "none": "share no location{} with a more likely one",
@@ -59,19 +42,21 @@ _LONGEST_SETTING = 60
 class Bibliography:
     """The sources cited so far."""
 
-    cited: set[str] = field(default_factory=set)
+    cited: set[Source] = field(default_factory=set)
 
-    def cite(self, *sources: str | None) -> str:
-        known = list(dict.fromkeys(filter(None, sources)))
+    def cite(self, *sources: Source | str | None) -> str:
+        known = list(
+            dict.fromkeys(Source(each, REFERENCES[each]) if isinstance(each, str) else each for each in sources if each)
+        )
         self.cited.update(known)
-        return f" ({'; '.join(known)})" if known else ""
+        return f" ({'; '.join(each.cited_as for each in known)})" if known else ""
 
     def entries(self) -> list[str]:
-        return [REFERENCES[source] for source in sorted(self.cited)]
+        return [source.entry for source in sorted(self.cited)]
 
 
 def scan_methods(clusters: Any, books: Bibliography) -> str:
-    analysis = clusters._scan.analysis
+    analysis = record_of(clusters).analysis
     models, window = analysis.models, analysis.window
     sources = [_SOURCES.get(type(model).__name__) for model in models]
     sources += ["Huang et al. 2009" for model in models if getattr(model, "weights", None) is not None]
@@ -112,7 +97,7 @@ def _time(analysis: Any, books: Bibliography) -> list[str]:
 
 
 def _inference(clusters: Any, books: Bibliography) -> list[str]:
-    record = clusters._scan
+    record = record_of(clusters)
     analysis, drawn = record.analysis, len(record.maxima)
     if not drawn:
         return ["No replicates were drawn, so there are no p-values."]
@@ -135,7 +120,7 @@ def _inference(clusters: Any, books: Bibliography) -> list[str]:
 
 
 def _selection(clusters: Any, books: Bibliography) -> list[str]:
-    record = clusters._scan
+    record = record_of(clusters)
     analysis, sentences = record.analysis, []
     if record.reported_size is not None:
         limit = f"Only clusters of up to {100 * record.reported_size:g}% were reported"
@@ -159,7 +144,7 @@ def other_methods(result: pd.DataFrame, books: Bibliography) -> str:
         return "This table does not record how it was made."
     correction = _CORRECTIONS.get(settings.pop("correction", None))
     used = _settings(settings)
-    sentences = [f"{name_of(result)}{books.cite(_SOURCES.get(test))}{f', with {used}' if used else ''}."]
+    sentences = [f"{name_of(result)}{books.cite(*method_named(test).sources)}{f', with {used}' if used else ''}."]
     if correction:
         sentences.append(f"The column p_adjusted allows for the number of tests, by {correction}.")
     return " ".join(sentences)

@@ -11,11 +11,22 @@ import pandas as pd
 from markupsafe import Markup
 
 from .. import plot
-from ..plot.classical_charts import is_chart, series_keys
+from ..plot.classical_charts import series_keys
 from ..plot.figures import MOST_PANELS
 from ..plot.significance_maps import ground_of, is_mappable
 from ..results import display, summary
-from ..results.wording import alpha_of, counted, is_scan, number, p_values_of, parts_of, settings_in, verdict
+from ..results.access import (
+    added_columns,
+    alpha_of,
+    distinct,
+    is_scan,
+    p_values_of,
+    parts_of,
+    record_of,
+    settings_in,
+)
+from ..results.findings_summary import conclusions, is_chart
+from ..wording import counted
 from .methods import Bibliography, other_methods, scan_methods
 
 _MOST_ROWS, _MOST_CHARTS, _MOST_RISKS = 50, 3, 12
@@ -51,13 +62,14 @@ class Section:
 
 def section_of(name: str, result: Any, books: Bibliography, basemap: Any, ground: Any) -> Section:
     """`ground` goes under a result that does not hold its own places."""
+    result = distinct(result)
     if is_scan(result):
         return _scan_section(name, result, books, basemap)
     return _test_section(name, result, books, basemap, ground)
 
 
 def _scan_section(name: str, clusters: Any, books: Bibliography, basemap: Any) -> Section:
-    analysis = clusters._scan.analysis
+    analysis = record_of(clusters).analysis
     risks = [f"rr_{each}" for each in parts_of(analysis)]
     names = [each for each in display.HEADINGS if each in clusters.columns]
     names = [each for each in names if clusters[each].notna().any() or each == "p_value" or not len(clusters)]
@@ -72,7 +84,7 @@ def _scan_section(name: str, clusters: Any, books: Bibliography, basemap: Any) -
 
 
 def _scan_charts(clusters: Any, risks: int) -> Iterator[Picture]:
-    analysis, alpha = clusters._scan.analysis, alpha_of(clusters)
+    analysis, alpha = record_of(clusters).analysis, alpha_of(clusters)
     if analysis.window is not None and (p_values_of(clusters) <= alpha).any():
         if 0 < risks <= MOST_PANELS:
             yield Picture.of(plot.categories(clusters), "Each category's risk in a cluster, relative to outside it.")
@@ -82,7 +94,7 @@ def _scan_charts(clusters: Any, risks: int) -> Iterator[Picture]:
         for each in clusters["cluster"].iloc[summary.notable(clusters, alpha)[:_MOST_CHARTS]]:
             caption = f"Observed and expected at the locations of cluster {each}, over the whole study period."
             yield Picture.of(plot.time_series(clusters, cluster=each), caption)
-    if len(clusters._scan.maxima) and len(clusters):
+    if len(record_of(clusters).maxima) and len(clusters):
         yield Picture.of(plot.replicates(clusters), "The strongest window in each data set simulated with no cluster.")
     if isinstance(analysis.max_reported, str):
         yield Picture.of(plot.size_criteria(clusters), "The largest reported size that each criterion would choose.")
@@ -106,7 +118,9 @@ def _test_section(name: str, result: pd.DataFrame, books: Bibliography, basemap:
                 "Darker is stronger evidence.",
             )
         )
-    findings, rows = _test_findings(result)
+    findings, rows = conclusions(result, _MOST_ROWS)
+    if 0 < len(rows) < len(result) and not is_chart(result):
+        findings.append("The table lists the significant rows, smallest p-value first.")
     table = Markup(display.table(_own_columns(rows), _MOST_ROWS) if len(rows) else "")
     return Section(name, "", findings, table, other_methods(result, books), maps, charts)
 
@@ -122,48 +136,11 @@ def _control_charts(chart: pd.DataFrame) -> Iterator[Picture]:
         yield Picture.of(plot.control_chart(chart, series=series), caption)
 
 
-def _test_findings(result: pd.DataFrame) -> tuple[list[str], pd.DataFrame]:
-    """The findings in words, and the rows to list."""
-    if is_chart(result):
-        alarms = result[result["alarm"]]
-        return [f"{counted(len(alarms), 'alarm')} in {counted(len(result), 'row')}."], alarms
-    if not len(result):
-        return ["The result has no rows."], result
-    if "p_value" not in result.columns:
-        return [], result
-    alpha, p = alpha_of(result), p_values_of(result)
-    if len(result) == 1 and "statistic" in result.columns:
-        row = result.iloc[0]
-        against = f", against {number(row['expected'])} expected" if pd.notna(row.get("expected")) else ""
-        return [f"The statistic is {number(row['statistic'])}{against} ({verdict(p[0], alpha)})."], result
-    count, tested = int((p <= alpha).sum()), int(np.isfinite(p).sum())
-    findings = [f"Of {counted(tested, 'row')} tested, {count:,} {'has' if count == 1 else 'have'} p ≤ {alpha:g}."]
-    if settings_in(result).get("test") == "replay":
-        findings = [f"{counted(result['signal'].nunique(), 'signal')}. Each p-value allows for its own run alone."]
-    elif "p_adjusted" not in result.columns and tested > 1:
-        findings.append("These p-values are not corrected for the number of tests, so some may be small by chance.")
-    for name, words in (("pooled_p", "All rows taken together"), ("p_combined", "Allowing for all the values tried")):
-        if name in result.columns and result[name].nunique() == 1:
-            level = alpha_of(pd.DataFrame()) if settings_in(result).get("test") == "gam" else alpha
-            findings.append(f"{words}: {verdict(result[name].min(), level)}.")
-    if len(result) > _MOST_ROWS:
-        findings.append("The table lists the significant rows, smallest p-value first." if count else "")
-        result = result.iloc[np.argsort(p, kind="stable")[:count]]
-    return list(filter(None, findings)), result
-
-
 def _own_columns(result: pd.DataFrame) -> pd.DataFrame:
     """Without the empty columns, and without the input that a local test returns, which may describe patients."""
     settings = settings_in(result)
-    first = {
-        "local_moran": "statistic",
-        "local_knox": "statistic",
-        "prospective_knox": "order",
-        "besag_newell": "radius",
-    }
-    if (start := first.get(settings.get("test", ""))) in result.columns:
+    if own := added_columns(result):
         keys = [settings.get(each) for each in ("id", "by", "time")]
-        own = result.columns[result.columns.get_loc(start) :]
         result = result[[each for each in result.columns if each in keys or each in own]]
         result = (
             result

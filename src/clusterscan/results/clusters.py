@@ -1,28 +1,34 @@
 """The frame that a scan returns."""
 
-import warnings
+from __future__ import annotations
+
 from contextlib import suppress
-from typing import Any, Literal
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..scanning import running
-from ..scanning.running import Extent, Record
-from ..scanning.settings import settings_of
+from ..study.cautions import silenced
 from ..windows.irregular import union_of
 from . import display, summary
-from .frames import local_frame
+from .access import distinct, extents_of, is_scan, record_of
+from .frames import with_columns
+from .recorded import Recorded, plain_copy
+
+if TYPE_CHECKING:
+    from ..models.base import Fit
+    from ..scanning.record import Extent, Record
 
 _UNCHANGED: Any = type("Unchanged", (), {"__repr__": lambda _: "<unchanged>"})()
 
 
-class Clusters(gpd.GeoDataFrame):
+class Clusters(Recorded, gpd.GeoDataFrame):
     """A GeoDataFrame with a row per cluster, most likely first. Its geometry is each window as it was scanned.
 
-    The attributes follow row filtering, ``to_crs``, ``copy`` and pickling, for as long as the column ``cluster`` stays.
+    The attributes follow row filtering, joins, ``to_crs``, ``copy`` and pickling, for as long as the column ``cluster``
+    keeps its numbers.
 
     Examples
     --------
@@ -35,109 +41,62 @@ class Clusters(gpd.GeoDataFrame):
     """
 
     _metadata = [*gpd.GeoDataFrame._metadata, "_record"]  # noqa: RUF012
-    _record: Record | None = None
 
-    @classmethod
-    def _of(cls, frame: gpd.GeoDataFrame, record: Record | None) -> "Clusters":
-        frame.__class__ = cls
-        frame._record = record
-        return frame
+    def _resembles(self, frame: pd.DataFrame) -> bool:
+        return "cluster" in frame.columns
 
-    def _kept(self, result: Any) -> Any:
-        """geopandas rebuilds plain GeoDataFrames. Those that still hold clusters get their record back."""
-        if not isinstance(result, gpd.GeoDataFrame):
-            return result
-        if "cluster" in result.columns:
-            return self._of(result, self._record)
-        result.__class__ = gpd.GeoDataFrame
-        return result
+    def _class_of(self, frame: pd.DataFrame) -> type | None:
+        return Clusters if isinstance(frame, gpd.GeoDataFrame) and self._resembles(frame) else None
 
-    @property
-    def _constructor(self) -> Any:
-        return lambda *args, **keywords: self._kept(
-            gpd.geodataframe._geodataframe_constructor_with_fallback(*args, **keywords)
-        )
-
-    def _constructor_from_mgr(self, mgr: Any, axes: Any) -> Any:
-        if not any(isinstance(block.dtype, gpd.array.GeometryDtype) for block in mgr.blocks):
-            return pd.DataFrame._from_mgr(mgr, axes)
-        return self._kept(super()._constructor_from_mgr(mgr, axes))
-
-    def __getitem__(self, key: Any) -> Any:
-        return self._kept(super().__getitem__(key))
-
-    def copy(self, deep: bool = True) -> "Clusters":
-        return self._kept(super().copy(deep))
-
-    def __finalize__(self, other: Any, method: str | None = None, **keywords: Any) -> Any:
-        record = self._record
-        result = super().__finalize__(other, method=method, **keywords)
-        if method in ("concat", "merge"):
-            # Cluster numbers mean nothing across scans.
-            frames = getattr(other, "input_objs", None) or getattr(other, "objs", None) or (other.left, other.right)
-            records = {frame._record for frame in frames if isinstance(frame, Clusters)}
-            mixed = method == "concat" and not all(
-                isinstance(frame, Clusters) or "cluster" not in frame for frame in frames
-            )
-            record = records.pop() if len(records) == 1 and not mixed else None
-        object.__setattr__(
-            result, "_record", getattr(other, "_record", record) if method not in ("concat", "merge") else record
-        )
-        return result
-
-    @property
-    def _scan(self) -> Record:
-        if self._record is None or "cluster" not in self.columns:
-            raise InputError("This frame is not one scan's clusters: it mixes scans, or has lost the column 'cluster'.")
-        return self._record
-
-    def _extents(self) -> list[Extent]:
-        extents, numbers = self._scan.extents, self["cluster"]
-        if not numbers.isin(range(1, len(extents) + 1)).all():
-            raise InputError("The column 'cluster' no longer holds the scan's numbers. Put your own in another column.")
-        return [extents[number - 1] for number in numbers.astype(int)]
+    def __setstate__(self, state: Any) -> None:
+        super().__setstate__(state)
+        if is_scan(self) and self._record.table is None:  # Pickled before records held their table.
+            self._record = replace(self._record, table=plain_copy(self))
 
     def _in_own_crs(self, frame: Any) -> Any:
-        changed = isinstance(frame, gpd.GeoDataFrame | gpd.GeoSeries) and self.crs != self._scan.analysis.gdf.crs
+        changed = isinstance(frame, gpd.GeoDataFrame | gpd.GeoSeries) and self.crs != record_of(self).analysis.gdf.crs
         if not changed or self.crs is None:
             return frame
         return frame.set_crs(self.crs) if frame.crs is None else frame.to_crs(self.crs)
 
-    def _numbered(self, positions: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """Each cluster's number beside each of its positions."""
-        numbers = np.repeat(self["cluster"].to_numpy(dtype=np.int64), [len(each) for each in positions])
-        return numbers, np.concatenate([np.empty(0, dtype=np.intp), *positions])
-
     @property
     def members(self) -> pd.DataFrame:
         """``cluster`` and ``id``, for each row of the input at a location inside a cluster."""
-        numbers, rows = self._numbered([extent.rows for extent in self._extents()])
-        return pd.DataFrame({"cluster": numbers, "id": self._scan.analysis.stage.study.ids.array.take(rows)})
+        each = distinct(self)
+        numbers, rows = _numbered(each, [extent.rows for extent in extents_of(each)])
+        return pd.DataFrame({"cluster": numbers, "id": record_of(self).study.ids.array.take(rows)})
 
     @property
     def locations(self) -> gpd.GeoDataFrame:
         """The input with ``cluster``, ``p_value``, and each row's own observed, expected and relative risk.
 
         A row in several clusters takes the most likely. An input column whose name is taken gets the suffix ``_input``.
+        In a scan over time, ``in_period`` marks the rows that are inside a cluster while it lasts. A line list's row is
+        so if its own date is, and it takes the most likely of the clusters that hold it then.
         """
-        stage, extents = self._scan.analysis.stage, self._extents()
-        numbers, p_values = (
-            self["cluster"].to_numpy(dtype=float),
-            self.get("p_value", pd.Series(np.nan, self.index)).to_numpy(),
-        )
-        number, p_value = np.full((2, len(stage.study.gdf)), np.nan)
-        for row in np.argsort(-numbers):
-            number[extents[row].rows], p_value[extents[row].rows] = numbers[row], p_values[row]
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The result has its own column")
-            added = {"cluster": pd.array(number, dtype="Int64"), "p_value": p_value, **stage.fit.place_columns()}
-            return self._in_own_crs(local_frame(stage.study.gdf, added))
+        record, extents = record_of(self), extents_of(self)
+        numbers = self["cluster"].to_numpy(dtype=float)
+        p_values = self.get("p_value", pd.Series(np.nan, self.index)).to_numpy()
+        weakest_first = np.argsort(-numbers)
+        layers = [(row, extents[row].rows) for row in weakest_first]
+        if record.analysis.scans_time:
+            layers += [(row, record.rows_in_period(extents[row])) for row in weakest_first]
+        number, p_value = np.full((2, len(record.analysis.gdf)), np.nan)
+        for row, held in layers:
+            number[held], p_value[held] = numbers[row], p_values[row]
+        added = {"cluster": pd.array(number, dtype="Int64"), "p_value": p_value, **record.fit.place_columns()}
+        if record.analysis.scans_time:
+            added["in_period"] = np.zeros(len(number), dtype=bool)
+            for _, held in layers[len(extents) :]:
+                added["in_period"][held] = True
+        with silenced():
+            return self._in_own_crs(with_columns(record.analysis.gdf, added))
 
     @property
-    def areas(self) -> "Clusters":
+    def areas(self) -> Clusters:
         """The same clusters, drawn as the union of their members' geometries."""
-        gdf = self._scan.analysis.gdf
-        shapes = [union_of(np.asarray(gdf.geometry.array)[extent.rows]) for extent in self._extents()]
+        gdf = record_of(self).analysis.gdf
+        shapes = [union_of(np.asarray(gdf.geometry.array)[extent.rows]) for extent in extents_of(self)]
         result = self.copy()
         result[self.active_geometry_name] = self._in_own_crs(gpd.GeoSeries(shapes, crs=gdf.crs)).array
         return result
@@ -145,13 +104,9 @@ class Clusters(gpd.GeoDataFrame):
     @property
     def cases(self) -> pd.DataFrame:
         """The input rows that hold cases in each cluster's place and period, with ``cluster`` in front."""
-        fit = self._scan.analysis.stage.fit
+        fit, each = record_of(self).fit, distinct(self)
         rows = fit.rows
-        inside = [
-            fit.is_case & np.isin(rows.owner, each.rows) & np.isin(rows.period, each.periods)
-            for each in self._extents()
-        ]
-        numbers, positions = self._numbered([rows.kept[each] for each in inside])
+        numbers, positions = _numbered(each, [rows.kept[_holds(fit, extent)] for extent in extents_of(each)])
         kept = "cluster_input"
         while kept in rows.frame.columns:
             kept += "_"
@@ -162,26 +117,25 @@ class Clusters(gpd.GeoDataFrame):
     @property
     def relative_risks(self) -> pd.DataFrame:
         """Clusters by categories or data streams. A model with one relative risk has the single column ``rr``."""
-        own = self._scan.analysis.stage.fit.columns([])
+        own, each = record_of(self).fit.columns([]), distinct(self)
         names = [name for name in own if name.startswith("rr_")] or [name for name in own if name == "rr"]
-        table = pd.DataFrame({name.removeprefix("rr_"): self[name].to_numpy() for name in names}, index=self["cluster"])
-        return table
+        return pd.DataFrame({name.removeprefix("rr_"): each[name].to_numpy() for name in names}, index=each["cluster"])
 
     @property
     def simulated(self) -> np.ndarray:
         """The largest statistic in each replicate; of an iterative scan, in its first round."""
-        maxima = self._scan.maxima
+        maxima = record_of(self).maxima
         return np.maximum(maxima, maxima[np.isfinite(maxima)].min(initial=0))
 
     @property
     def settings(self) -> dict[str, Any]:
         """The scan's keywords, as values that JSON can hold. ``cs.scan(gdf, data=data, **settings)`` repeats it."""
-        return settings_of(self._scan.analysis)
+        return record_of(self).settings
 
     @property
     def reported_size(self) -> float | None:
         """The largest size that was reported, as given or as a criterion chose it. None if there was no limit."""
-        return self._scan.reported_size
+        return record_of(self).reported_size
 
     def size_criteria(self) -> pd.DataFrame:
         """A row for each candidate ``max_reported``, and a column for each criterion.
@@ -196,9 +150,9 @@ class Clusters(gpd.GeoDataFrame):
         >>> clusters.size_criteria().shape
         (17, 8)
         """
-        return running.criteria_of(self._scan).table()
+        return record_of(self).criteria().table()
 
-    def reselect(self, max_reported: float | str | None = _UNCHANGED, overlap: str = _UNCHANGED) -> "Clusters":
+    def reselect(self, max_reported: float | str | None = _UNCHANGED, overlap: str = _UNCHANGED) -> Clusters:
         """Other clusters from the same replicates, with no new simulation. A keyword left out stays as it was.
 
         Examples
@@ -209,13 +163,11 @@ class Clusters(gpd.GeoDataFrame):
         0.05
         """
         changes = {"max_reported": max_reported, "overlap": overlap}
-        frame, record = running.reselect(
-            self._scan, **{name: each for name, each in changes.items() if each is not _UNCHANGED}
-        )
-        return self._of(self._in_own_crs(frame), record)
+        record = record_of(self).reselected(**{name: each for name, each in changes.items() if each is not _UNCHANGED})
+        return self._in_own_crs(clusters_from(record))
 
     def summary(self) -> str:
-        """What was run and what was found, in words: each significant cluster, or else the most likely one.
+        """What was run and what was found, in words: each significant cluster or else the most likely, and any notes.
 
         Examples
         --------
@@ -271,10 +223,33 @@ class Clusters(gpd.GeoDataFrame):
             return interactive.by_column(self, column, tooltip=tooltip, tiles=tiles, attr=attr, m=m, **keywords)
         return interactive.explore(self, show, tooltip, tiles, attr, m)
 
+    def __repr__(self) -> str:
+        return display.plain_text(self) or super().__repr__()
+
     def _repr_html_(self) -> str | None:
         if pd.get_option("display.notebook_repr_html"):
             # A frame that the user has reshaped is still a table.
             with suppress(ValueError, TypeError):
-                self._extents()
+                extents_of(self)
                 return display.notebook_html(self)
         return super()._repr_html_()
+
+
+def clusters_from(record: Record, frame: gpd.GeoDataFrame | None = None) -> Clusters:
+    """A record's own table as clusters, or else `frame`, which is that table with other rows or columns."""
+    clusters = plain_copy(record.table if frame is None else frame)
+    clusters.__class__ = Clusters
+    clusters._record = record
+    clusters.attrs |= {name: list(each) for name, each in record.attrs.items()}
+    return clusters
+
+
+def _holds(fit: Fit, extent: Extent) -> np.ndarray:
+    """Which of the model's rows have cases in a cluster."""
+    return fit.is_case & np.isin(fit.rows.owner, extent.rows) & np.isin(fit.rows.period, extent.periods)
+
+
+def _numbered(clusters: Clusters, positions: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Each cluster's number beside each of its positions."""
+    numbers = np.repeat(clusters["cluster"].to_numpy(dtype=np.int64), [len(each) for each in positions])
+    return numbers, np.concatenate([np.empty(0, dtype=np.intp), *positions])

@@ -1,4 +1,4 @@
-"""A result as an HTML table, for notebooks and reports."""
+"""A result as a table, for consoles, notebooks and reports."""
 
 from html import escape
 from typing import Any
@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from geopandas.array import GeometryDtype
 
-from .summary import finding, headline
-from .wording import alpha_of, number, p_number, p_values_of
+from ..wording import number, p_number
+from .access import alpha_of, p_values_of, record_of
+from .summary import finding, headline, noted
 
 #: Any other whole number may be a key or a year, so it gets no thousands separator.
 _COUNTS = ("observed", "population", "n_locs")
@@ -39,7 +40,7 @@ def heading(name: Any) -> str:
 
 def units(clusters: Any) -> dict[str, str]:
     """Headings that depend on how the scan counts time."""
-    time = clusters._scan.analysis.time
+    time = record_of(clusters).analysis.time
     return {"recurrence": f"Recurrence ({'steps' if time is not None and time.unit == 'step' else 'days'})"}
 
 
@@ -83,8 +84,31 @@ def table(frame: pd.DataFrame, most: int | None, headings: dict[Any, str] | None
     )
 
 
+def plain_text(result: pd.DataFrame, own: list[str] | None = None) -> str | None:
+    """All the figures, wrapped to the display's width. pandas would hide those between the first and the shapes.
+
+    Of a local test's input, which may be wide, it shows the first column beside the test's `own`.
+    """
+    table = pd.DataFrame(result)
+    shown = np.array([not isinstance(kind, GeometryDtype) for kind in table.dtypes], dtype=bool)
+    if own:
+        shown &= table.columns.isin([*table.columns[:1], *own])
+    if not len(table) or not shown.any():
+        return None
+    text = table.loc[:, shown].to_string(
+        max_rows=pd.get_option("display.max_rows"),
+        min_rows=pd.get_option("display.min_rows"),
+        max_colwidth=pd.get_option("display.max_colwidth"),
+        line_width=pd.get_option("display.width"),
+        float_format=lambda value: f"{value:.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}",
+    )
+    hidden = f"; not shown: {', '.join(map(str, table.columns[~shown]))}" * (not shown.all())
+    return "\n".join([text, "", f"[{len(table):,} rows x {table.shape[1]} columns{hidden}]", *noted(result)])
+
+
 def notebook_html(clusters: Any) -> str:
     found = f"<br>{escape(finding(clusters))}" if "p_value" in clusters.columns else ""
+    found += "".join(f"<br>{escape(each)}" for each in noted(clusters))
     # The classes keep Jupyter from reading the dollar signs in users' text as formulas.
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(headline(clusters))}{found}</p>'

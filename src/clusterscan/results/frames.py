@@ -34,12 +34,20 @@ def global_frame(
 def local_frame(
     gdf: gpd.GeoDataFrame, columns: Mapping[str, Any] | pd.DataFrame, *, settings: Mapping[str, Any] | None = None
 ) -> gpd.GeoDataFrame:
+    """A local test's result: its input, with `columns` added."""
+    result = with_settings(with_columns(gdf, columns), settings or {})
+    result.attrs["added"] = list(columns.keys())
+    return result
+
+
+def with_columns(gdf: gpd.GeoDataFrame, columns: Mapping[str, Any] | pd.DataFrame) -> gpd.GeoDataFrame:
     """A copy of `gdf` with `columns` added by position.
 
     Results always get their fixed names. An input column of the same name and other values is kept as
     ``<name>_input``, with a warning.
     """
     result = gpd.GeoDataFrame(gdf.copy())
+    result.attrs = {}
     for name, values in columns.items():
         values = values.array if isinstance(values, pd.Series) else values
         if name in result.columns and not _holds(result[name], values):
@@ -50,7 +58,7 @@ def local_frame(
             is_geometry = name == result.active_geometry_name
             result = result.rename_geometry(kept) if is_geometry else result.rename(columns={name: kept})
         result[name] = values
-    return with_settings(result, settings or {})
+    return result
 
 
 def with_settings(frame: Any, settings: Mapping[str, Any]) -> Any:

@@ -7,20 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .wording import (
+from ..wording import Text, capital, counted, distance, listed, number, span, verdict
+from .access import (
     alpha_of,
-    counted,
-    distance,
+    distinct,
     is_scan,
-    listed,
-    number,
+    notes_of,
     p_values_of,
     parts_of,
+    record_of,
     settings_in,
     sides_of,
-    span,
-    verdict,
 )
+from .methods import method_named
 
 _MOST_DESCRIBED, _MOST_PARTS = 10, 6
 _MODELS = {
@@ -52,30 +51,6 @@ _SIDES = {
     "Ordinal": ("later categories", "earlier categories"),
     "PoissonTrend": ("higher trends", "lower trends"),
 }
-_TESTS = {
-    "besag_newell": "Besag-Newell test",
-    "cusum": "CUSUM chart",
-    "cuzick_edwards": "Cuzick-Edwards test",
-    "diagnostics": "Autocorrelation of residuals",
-    "ederer_myers_mantel": "Ederer-Myers-Mantel test",
-    "ewma": "EWMA chart",
-    "gam": "Geographical analysis machine",
-    "geary": "Geary's C",
-    "historical_limits": "Historical limits chart",
-    "local_knox": "Local Knox test",
-    "local_moran": "Local Moran test",
-    "moran": "Moran's I",
-    "prospective_knox": "Prospective Knox chart",
-    "replay": "Replayed prospective scans",
-    "shewhart": "Shewhart chart",
-}
-
-
-class Text(str):
-    """Text that a notebook or a console shows without quotes."""
-
-    def __repr__(self) -> str:
-        return str(self)
 
 
 def model_name(model: Any) -> str:
@@ -107,16 +82,12 @@ def scan_name(analysis: Any) -> str:
     return " ".join([*words, listed(list(dict.fromkeys(map(model_name, analysis.models)))), "scan"])
 
 
-def capital(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
 def name_of(result: Any) -> str:
     """What to call any scan's or test's result."""
     if is_scan(result):
-        return capital(scan_name(result._scan.analysis))
+        return capital(scan_name(record_of(result).analysis))
     test = settings_in(result).get("test") if isinstance(result, pd.DataFrame) else None
-    return "Result" if test is None else _TESTS.get(test, f"{capital(test.replace('_', ' '))} test")
+    return "Result" if test is None else method_named(test).title
 
 
 def window_name(analysis: Any) -> str:
@@ -142,7 +113,7 @@ def period_of(analysis: Any, periods: np.ndarray | None = None) -> str:
 
 def headline(clusters: Any) -> str:
     """What was run, in one line."""
-    record = clusters._scan
+    record = record_of(clusters)
     analysis = record.analysis
     name = "iterative " * analysis.iterative + scan_name(analysis)
     parts = [f"{capital(name)} for {sought(analysis)}"]
@@ -160,8 +131,8 @@ def headline(clusters: Any) -> str:
 
 def finding(clusters: Any) -> str:
     """How many clusters are significant. A filtered frame speaks only for its own rows."""
-    record, alpha = clusters._scan, alpha_of(clusters)
-    found, drawn = len(record.extents), len(record.maxima)
+    record, alpha = record_of(clusters), alpha_of(clusters)
+    clusters, found, drawn = distinct(clusters), len(record.extents), len(record.maxima)
     if not found:
         return "No window qualified as a cluster."
     held = f"This table holds {len(clusters):,} of the scan's {counted(found, 'cluster')}. " * (len(clusters) != found)
@@ -190,12 +161,14 @@ def effect(row: Mapping[str, Any]) -> str:
 
 
 def when(clusters: Any, row: Mapping[str, Any]) -> str:
-    analysis = clusters._scan.analysis
-    return period_of(analysis, clusters._scan.extents[int(row["cluster"]) - 1].periods) if analysis.scans_time else ""
+    analysis = record_of(clusters).analysis
+    return (
+        period_of(analysis, record_of(clusters).extents[int(row["cluster"]) - 1].periods) if analysis.scans_time else ""
+    )
 
 
 def _where(clusters: Any, row: Mapping[str, Any]) -> str:
-    analysis = clusters._scan.analysis
+    analysis = record_of(clusters).analysis
     if analysis.window is None:
         return "the whole area"
     place = counted(row["n_locs"], "location") if "n_locs" in row else "locations"
@@ -213,7 +186,7 @@ def _where(clusters: Any, row: Mapping[str, Any]) -> str:
 
 
 def _evidence(clusters: Any, row: Mapping[str, Any]) -> list[str]:
-    analysis, sentences = clusters._scan.analysis, []
+    analysis, sentences = record_of(clusters).analysis, []
     if {"observed", "expected", "rr"} <= row.keys():
         counts = f"{number(row['observed'])} observed against {number(row['expected'])} expected"
         sentences.append(f"{counts}, a relative risk of {number(row['rr'])}.")
@@ -239,8 +212,8 @@ def _evidence(clusters: Any, row: Mapping[str, Any]) -> list[str]:
 
 def paragraphs(clusters: Any) -> list[str]:
     """The finding, then each significant cluster, or else the most likely."""
-    alpha, analysis = alpha_of(clusters), clusters._scan.analysis
-    clusters._extents()
+    alpha, analysis = alpha_of(clusters), record_of(clusters).analysis
+    clusters = distinct(clusters)
     p, sides = p_values_of(clusters), sides_of(clusters)
     chosen = notable(clusters, alpha)
     result = [finding(clusters)]
@@ -263,5 +236,9 @@ def notable(result: pd.DataFrame, alpha: float) -> np.ndarray:
     return np.lexsort([result["cluster"] if "cluster" in result.columns else np.arange(len(p)), p])[:1]
 
 
+def noted(result: pd.DataFrame) -> list[str]:
+    return [f"Note: {each}" for each in notes_of(result)]
+
+
 def summary(clusters: Any) -> Text:
-    return Text("\n".join([headline(clusters), *paragraphs(clusters)]))
+    return Text("\n".join([headline(clusters), *paragraphs(clusters), *noted(clusters)]))

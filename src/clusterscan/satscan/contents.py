@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..models.base import Columns
+from ..results.access import extents_of, record_of
 from ..results.clusters import Clusters
 from ..scanning.analysis import Stage
 from ..scanning.running import Extent
@@ -49,8 +50,8 @@ class Contents:
     """A method for each table, which gives None where SaTScan has no such table."""
 
     def __init__(self, clusters: Clusters, form: Form) -> None:
-        self._clusters, self._form, self._analysis = clusters, form, clusters._scan.analysis
-        self._study, self._extents = self._analysis.stage.study, clusters._extents()
+        self._clusters, self._form, self._analysis = clusters, form, record_of(clusters).analysis
+        self._study, self._extents = self._analysis.stage.study, extents_of(clusters)
         self._numbers = clusters["cluster"].to_numpy()
         model, *others = self._analysis.models
         self._family = family_of(model)
@@ -71,7 +72,7 @@ class Contents:
         for number in np.unique(rounds) if len(rounds) else [1]:
             stage, chosen = self._analysis.stage, np.flatnonzero(rounds == number).tolist()
             if number > 1:
-                gone = np.concatenate([each.rows for each in self._clusters._scan.extents[: number - 1]])
+                gone = np.concatenate([each.rows for each in record_of(self._clusters).extents[: number - 1]])
                 stage = Stage(self._analysis, self._study.without(self._study.place[gone]))
             regions = [Region(np.unique(stage.study.place[extents[n].rows]), extents[n].periods) for n in chosen]
             for key, found in measures(stage, self._family, regions).items():
@@ -165,9 +166,9 @@ class Contents:
             return None
         if self._family == Family.PERMUTATION:
             # Over the whole study each location has just its share, so this covers the most likely cluster's period.
-            if not self._clusters._scan.extents:
+            if not record_of(self._clusters).extents:
                 return None
-            periods = self._clusters._scan.extents[0].periods
+            periods = record_of(self._clusters).extents[0].periods
         rows = np.sort(np.unique(study.place, return_index=True)[1])
         found = self._measured([Extent(each, periods) for each in rows[:, None]], np.ones(len(rows), dtype=int))
         names = {name: name for name in (*COUNTS[: 3 if self._family == Family.PERMUTATION else 4], *TREND_COLUMNS)}

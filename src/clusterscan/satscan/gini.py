@@ -6,7 +6,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ..results.clusters import Clusters
+from ..results.access import extents_of, record_of
+from ..results.clusters import Clusters, clusters_from
 from ..scanning.analysis import CANDIDATE_SIZES
 from .parameters import Parameters
 from .vocabulary import Family, Kind
@@ -32,13 +33,15 @@ def with_gini(clusters: Clusters, sizes: list[float], *, hierarchical: bool) -> 
     criteria = criteria[criteria.index <= max(clusters.reported_size or 1, criteria.index[0])]
     best = criteria[criteria.index.isin([*sizes, criteria.index[-1]])].idxmax()
     chosen = clusters.reselect(max_reported=float(best), overlap="none")
-    significant = chosen[chosen["p_value"] <= clusters._scan.analysis.alpha].assign(gini=True)
+    significant = chosen[chosen["p_value"] <= record_of(clusters).analysis.alpha].assign(gini=True)
     if not hierarchical:
         return significant if len(significant) else chosen.iloc[:1].assign(gini=False)
     frame = pd.concat([pd.DataFrame(significant), pd.DataFrame(clusters).assign(gini=False)], ignore_index=True)
-    extents = significant._extents() + clusters._extents()
+    extents = extents_of(significant) + extents_of(clusters)
     frame = frame[~pd.Index([extent.rows.tobytes() for extent in extents]).duplicated()]
     frame = frame.sort_values("statistic", ascending=False, kind="stable")
-    record = replace(clusters._scan, extents=[extents[each] for each in frame.index])
-    frame = frame.reset_index(drop=True).assign(cluster=np.arange(1, len(frame) + 1))
-    return Clusters._of(gpd.GeoDataFrame(frame, crs=clusters.crs), record)
+    extents = [extents[each] for each in frame.index]
+    frame = gpd.GeoDataFrame(
+        frame.reset_index(drop=True).assign(cluster=np.arange(1, len(frame) + 1)), crs=clusters.crs
+    )
+    return clusters_from(replace(record_of(clusters), extents=extents, table=frame))

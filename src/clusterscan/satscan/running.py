@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..results.access import record_of
 from ..results.clusters import Clusters
 from ..scanning.running import MOST_ROUNDS
 from ..scanning.scan import scan
@@ -75,14 +76,14 @@ def run(
 
     clusters = scan(**keywords)
     if keywords.get("iterative"):
-        if rounds > len(clusters) == MOST_ROUNDS and clusters["p_value"].iloc[-1] <= clusters._scan.analysis.alpha:
+        if rounds > len(clusters) == MOST_ROUNDS and clusters["p_value"].iloc[-1] <= record_of(clusters).analysis.alpha:
             caution(f"IterativeScanMaxIterations={rounds}, but the scan stops after {MOST_ROUNDS}: there may be more.")
         clusters = clusters.iloc[: max(rounds, 1)]
     elif sizes and keywords["replicates"]:
         clusters = with_gini(clusters, sizes, hierarchical=hierarchical)
     elif not hierarchical and parameters.kind.in_space and "max_reported" not in overrides:
         clusters = clusters.iloc[:1]
-    if between and "recurrence" in clusters and (periods := clusters._scan.analysis.stage.study.periods):
+    if between and "recurrence" in clusters and (periods := record_of(clusters).study.periods):
         clusters = clusters.assign(recurrence=clusters["recurrence"] * between / periods.duration)
     if tables is not None:
         save(clusters, tables, form, overwrite=True)

@@ -1,7 +1,7 @@
 """A scan's input and options, checked, and all that follows from them without chance."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -90,6 +90,18 @@ class Analysis:
     @property
     def models(self) -> list[Model]:
         return list(self.model) if isinstance(self.model, list | tuple) else [self.model]
+
+    @property
+    def tables(self) -> list[pd.DataFrame]:
+        """Every table that the scan reads."""
+        given = [self.gdf, self.data, *(each for model in self.models for each in vars(model).values())]
+        return [each for each in given if isinstance(each, pd.DataFrame)]
+
+    def reporting(self, **changes: Any) -> "Analysis":
+        """The same scan, with other rules for what it reports. It shares this one's stage."""
+        changed = replace(self, **changes)
+        vars(changed)["stage"] = self.stage
+        return changed
 
     @property
     def scans_time(self) -> bool:

@@ -1,6 +1,5 @@
 """From an analysis to its clusters: simulate, select, tabulate."""
 
-from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import geopandas as gpd
@@ -11,6 +10,7 @@ from ..engine.chains import nothing_found
 from ..engine.simulation import simulate
 from ..engine.threads import Progress, Threads, usable_cores
 from ..errors import InputError, TooLargeError
+from ..study.cautions import silenced
 from ..windows.irregular import polygons_of
 from .analysis import Analysis, Stage
 from .criteria import Criteria
@@ -27,48 +27,17 @@ class Extent(NamedTuple):
     periods: np.ndarray
 
 
-@dataclass(frozen=True, eq=False)
-class Record:
-    """What stands behind a table of clusters. Cluster n has ``extents[n - 1]``."""
+class Report(NamedTuple):
+    """The clusters that a scan reports, and the largest statistic of each replicate."""
 
-    analysis: Analysis
-    #: -inf where a replicate had no window at all.
+    table: gpd.GeoDataFrame
     maxima: np.ndarray
     extents: list[Extent]
-    reported_size: float | None
-
-    def __deepcopy__(self, _: dict) -> "Record":
-        return self
+    size: float | None
 
 
-def run(analysis: Analysis, threads: Threads, executor: Any) -> tuple[gpd.GeoDataFrame, Record]:
-    stage = analysis.stage
-    stage.check(analysis.overlap, analysis.max_reported)
-    found, maxima = _simulate(stage, 0, threads, executor)
-    if analysis.iterative:
-        return _iterate(stage, found, maxima, threads, executor)
-    return _report(analysis, found, maxima, threads.count)
-
-
-def reselect(record: Record, **changes: Any) -> tuple[gpd.GeoDataFrame, Record]:
-    """Other clusters against the same replicates."""
-    if record.analysis.iterative:
-        raise InputError("Each round of an iterative scan depends on the last, so it cannot be reselected. Scan again.")
-    analysis = replace(record.analysis, **changes)
-    stage = vars(analysis)["stage"] = record.analysis.stage
-    stage.check(analysis.overlap, analysis.max_reported)
-    if len(record.maxima) < analysis.replicates and record.reported_size is not None:
-        raise InputError("This sequential scan stopped early for its own max_reported. Scan again with the new one.")
-    return _report(analysis, _search(stage, analysis.max_reported), record.maxima, usable_cores())
-
-
-def criteria_of(record: Record) -> Criteria:
-    record.analysis.require_criteria()
-    stage = record.analysis.stage
-    return Criteria(stage, Selector(stage, record.maxima), stage.shares("scic1"), _search(stage, "scic1"))
-
-
-def _simulate(stage: Stage, round_: int, threads: Threads, executor: Any) -> tuple[np.ndarray, np.ndarray]:
+def search_and_simulate(stage: Stage, round_: int, threads: Threads, executor: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Each centre's best windows in the data, and each replicate's maximum. One pass over the windows serves both."""
     analysis = stage.analysis
     limits = stage.limits(stage.shares(analysis.max_reported))
     if stage.is_empty:
@@ -78,7 +47,7 @@ def _simulate(stage: Stage, round_: int, threads: Threads, executor: Any) -> tup
     return simulate(stage.job, limits, (analysis.seed, round_), analysis.replicates, threads, executor, hopeless)
 
 
-def _search(stage: Stage, max_reported: float | str | None) -> np.ndarray:
+def search(stage: Stage, max_reported: float | str | None) -> np.ndarray:
     limits = stage.limits(stage.shares(max_reported))
     if stage.is_empty:
         return nothing_found((0, len(limits)), 0.0)
@@ -86,7 +55,7 @@ def _search(stage: Stage, max_reported: float | str | None) -> np.ndarray:
         return stage.job.visit(threads, limits, None, 1.0)
 
 
-def _report(analysis: Analysis, found: np.ndarray, maxima: np.ndarray, cores: int) -> tuple[gpd.GeoDataFrame, Record]:
+def report(analysis: Analysis, found: np.ndarray, maxima: np.ndarray, cores: int) -> Report:
     stage, rank = analysis.stage, 0
     selector, shares = Selector(stage, maxima), stage.shares(analysis.max_reported)
     if isinstance(analysis.max_reported, str):
@@ -98,33 +67,31 @@ def _report(analysis: Analysis, found: np.ndarray, maxima: np.ndarray, cores: in
             candidates = np.append(candidates, stage.job.episodes(threads, stage.limits(shares)[rank], floor))
     chosen = selector.choose(candidates, analysis.overlap)
     size = None if analysis.max_reported is None else float(shares[rank])
-    return _frame(analysis, columns_of(stage, chosen, maxima)), Record(analysis, maxima, _extents(stage, chosen), size)
+    return Report(_frame(analysis, columns_of(stage, chosen, maxima)), maxima, _extents(stage, chosen), size)
 
 
-def _iterate(
-    stage: Stage, found: np.ndarray, maxima: np.ndarray, threads: Threads, executor: Any
-) -> tuple[gpd.GeoDataFrame, Record]:
+def iterate(stage: Stage, found: np.ndarray, maxima: np.ndarray, threads: Threads, executor: Any) -> Report:
     """Take out the most likely cluster's locations and scan again, until one is not significant."""
-    analysis, tables = stage.analysis, []
-    record = Record(analysis, maxima, [], None if analysis.max_reported is None else float(analysis.max_reported))
+    analysis, tables, extents, first_maxima = stage.analysis, [], [], maxima
     for round_ in range(1, MOST_ROUNDS + 1):
         chosen = Selector(stage, maxima).choose(found[:, 0], "none", most=1)
         tables.append(columns_of(stage, chosen, maxima))
-        record.extents.extend(_extents(stage, chosen))
+        extents += _extents(stage, chosen)
         if not chosen or chosen[0].p_value > analysis.alpha or round_ == MOST_ROUNDS:
             break
         if (following := _after(stage, chosen[0])) is None:
             break
         stage = following
         threads.progress.restart()
-        found, maxima = _simulate(stage, round_, threads, executor)
+        found, maxima = search_and_simulate(stage, round_, threads, executor)
     tables = [table for table in tables if len(table["center"])] or tables
     table = {name: np.concatenate([each.get(name, [np.nan]) for each in tables]) for name in tables[0]}
     # A later window was scanned on a map with the earlier ones cut out.
     for number in range(len(table["geometry"]) - 1, 0, -1):
         earlier = shapely.union_all(table["geometry"][:number])
         table["geometry"][number] = polygons_of(shapely.difference(table["geometry"][number], earlier))
-    return _frame(analysis, table), record
+    size = None if analysis.max_reported is None else float(analysis.max_reported)
+    return Report(_frame(analysis, table), first_maxima, extents, size)
 
 
 def _after(stage: Stage, cluster: Chosen) -> Stage | None:
@@ -132,8 +99,9 @@ def _after(stage: Stage, cluster: Chosen) -> Stage | None:
     if len(cluster.region.members) == len(stage.study.space):
         return None
     try:
-        following = Stage(stage.analysis, stage.study.without(cluster.region.members))
-        return following if following.layout.count else None
+        with silenced():
+            following = Stage(stage.analysis, stage.study.without(cluster.region.members))
+            return following if following.layout.count else None
     except TooLargeError:
         raise
     except InputError:

@@ -11,13 +11,15 @@ from ..engine.executors import is_executor
 from ..engine.threads import Progress, Threads, usable_cores
 from ..errors import InputError
 from ..models.base import Model
-from ..results.clusters import Clusters
+from ..results.clusters import Clusters, clusters_from
 from ..study import options
+from ..study.cautions import collecting
 from ..study.periods import Time
 from ..windows.base import Window
 from ..windows.circle import Circle
 from . import running
 from .analysis import Analysis
+from .record import Record
 from .settings import decoded
 
 _CIRCLES = Circle()
@@ -118,5 +120,12 @@ def scan(
         options.flag("iterative", iterative), options.flag("sequential", sequential),
         options.replicate_count(replicates), options.resolve_seed(seed), options.flag("episodes", episodes),
     )  # fmt: skip
-    with Progress(progress) as bar, Threads(cores, bar) as threads:
-        return Clusters._of(*running.run(analysis, threads, executor))
+    with collecting(*analysis.tables) as notes, Progress(progress) as bar, Threads(cores, bar) as threads:
+        stage = analysis.stage
+        stage.check(overlap, max_reported)
+        found, maxima = running.search_and_simulate(stage, 0, threads, executor)
+        if iterative:
+            report = running.iterate(stage, found, maxima, threads, executor)
+        else:
+            report = running.report(analysis, found, maxima, cores)
+    return clusters_from(Record.of(analysis, report, notes))

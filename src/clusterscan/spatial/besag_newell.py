@@ -11,12 +11,21 @@ from ..engine.corrections import Correction, adjusted
 from ..errors import InputError
 from ..inference import Inference
 from ..results.frames import local_frame
+from ..results.methods import method
 from ..study import options
 from ..study.graphs import slack
+from ..wording import Source
 from . import circles
 from .counts import Counts
 
+_SOURCE = Source(
+    "Besag and Newell 1991",
+    "Besag J, Newell J. The detection of clusters in rare diseases. Journal of the Royal Statistical Society A "
+    "1991; 154:143–155.",
+)
 
+
+@method("Besag-Newell test", _SOURCE)
 def besag_newell(
     gdf: gpd.GeoDataFrame,
     cases: Hashable,

@@ -8,11 +8,20 @@ import numpy as np
 from ..engine.corrections import Correction
 from ..engine.pairs import PairSums, pair_moments
 from ..inference import Groups, Inference, Row, several, with_combined_p
+from ..results.methods import method
 from ..study import options
 from ..study.graphs import nearest_places
+from ..wording import Source
 from .counts import Counts
 
+_SOURCE = Source(
+    "Cuzick and Edwards 1990",
+    "Cuzick J, Edwards R. Spatial clustering for inhomogeneous populations. Journal of the Royal Statistical "
+    "Society B 1990; 52:73–104.",
+)
 
+
+@method("Cuzick-Edwards test", _SOURCE)
 def cuzick_edwards(
     gdf: gpd.GeoDataFrame,
     cases: Hashable,

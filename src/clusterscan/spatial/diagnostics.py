@@ -12,7 +12,9 @@ from ..errors import InputError
 from ..inference import Groups, Inference, Row
 from ..models.permutation import SpaceTimePermutation
 from ..models.tables import TableFit
+from ..results.access import record_of
 from ..results.clusters import Clusters
+from ..results.methods import method
 from ..scanning.analysis import Analysis
 from ..study import options
 from .autocorrelation import geary_row, moran_row
@@ -22,6 +24,7 @@ from .mapped import on_graph
 Residuals = Callable[[np.ndarray], np.ndarray]
 
 
+@method("Autocorrelation of residuals")
 def diagnostics(
     clusters: Clusters,
     *,
@@ -67,7 +70,7 @@ def diagnostics(
     inference = Inference.of("diagnostics", replicates, seed, None)
     if not isinstance(clusters, Clusters):
         raise InputError(f"Expected the result of cs.scan, not a {type(clusters).__name__}. For a column use cs.moran.")
-    analysis = clusters._scan.analysis
+    analysis = record_of(clusters).analysis
     _refuse_unsuitable(analysis)
     alpha = options.share("alpha", analysis.alpha if alpha is None else alpha)
     if "p_value" not in clusters or clusters["p_value"].isna().any():

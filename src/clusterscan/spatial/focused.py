@@ -11,12 +11,34 @@ from ..engine.corrections import Correction
 from ..engine.p_values import monte_carlo_p
 from ..errors import InputError
 from ..inference import Groups, Inference, Row
+from ..results.methods import declare, method
 from ..study import options
 from ..study.graphs import off_zero, slack
 from ..study.space import Space, space_of
+from ..wording import Source
 from .counts import Counts
 
+declare(
+    "score",
+    "Score test",
+    Source(
+        "Waller et al. 1992",
+        "Waller LA, Turnbull BW, Clark LC, Nasca P. Chronic disease surveillance and testing of clustering of disease"
+        " and exposure. Environmetrics 1992; 3:281–300.",
+    ),
+)
+declare(
+    "stone",
+    "Stone test",
+    Source(
+        "Stone 1988",
+        "Stone RA. Investigation of excess environmental risk around putative sources: statistical problems and a "
+        "proposed test. Statistics in Medicine 1988; 7:649–660.",
+    ),
+)
 
+
+@method("Focused test")
 def focused(
     gdf: gpd.GeoDataFrame,
     cases: Hashable,

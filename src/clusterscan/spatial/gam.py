@@ -11,15 +11,25 @@ from ..engine.corrections import Correction, adjusted
 from ..errors import InputError
 from ..inference import Inference, several
 from ..results.frames import with_settings
+from ..results.methods import method
 from ..study import options
 from ..study.graphs import slack
 from ..study.space import Space
+from ..wording import Source
 from . import circles
 from .counts import Counts
+
+_SOURCE = Source(
+    "Openshaw et al. 1987",
+    "Openshaw S, Charlton M, Wymer C, Craft A. A mark 1 geographical analysis machine for the automated analysis "
+    "of point data sets. 1987.",
+)
+
 
 MOST_CIRCLES = 10_000_000
 
 
+@method("Geographical analysis machine", _SOURCE)
 def gam(
     gdf: gpd.GeoDataFrame,
     cases: Hashable,

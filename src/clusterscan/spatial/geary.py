@@ -7,10 +7,12 @@ import geopandas as gpd
 
 from ..engine.corrections import Correction
 from ..inference import Alternative, Inference
+from ..results.methods import KAFADAR, method
 from .autocorrelation import geary_row
 from .mapped import numbers_on_graph
 
 
+@method("Geary's C", KAFADAR)
 def geary(
     gdf: gpd.GeoDataFrame,
     column: Hashable,

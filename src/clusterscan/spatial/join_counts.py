@@ -9,11 +9,13 @@ import numpy as np
 from ..engine.corrections import Correction
 from ..engine.pairs import PairSums, pair_moments
 from ..inference import Alternative, Groups, Inference, Row
+from ..results.methods import method
 from ..study import columns, limits, options
 from ..study.space import space_of
 from .mapped import Mapped, on_graph
 
 
+@method("Join counts test")
 def join_counts(
     gdf: gpd.GeoDataFrame,
     column: Hashable,

@@ -13,14 +13,23 @@ from ..engine.corrections import Correction, adjusted
 from ..engine.p_values import TIE
 from ..inference import Alternative, Inference
 from ..results.frames import local_frame
+from ..results.methods import method
 from ..study import options
 from ..study.cautions import caution
+from ..wording import Source
 from .mapped import Mapped, numbers_on_graph, rate_deviations
+
+_SOURCE = Source(
+    "Anselin 1995",
+    "Anselin L. Local indicators of spatial association: LISA. Geographical Analysis 1995.",
+)
+
 
 _ROWS_AT_ONCE = 500  # Ctrl-C is seen only between calls of compiled code.
 _FEW_CASES = 2  # Expected in the median row.
 
 
+@method("Local Moran test", _SOURCE)
 def local_moran(
     gdf: gpd.GeoDataFrame,
     column: Hashable,

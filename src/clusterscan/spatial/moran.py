@@ -7,10 +7,12 @@ import geopandas as gpd
 
 from ..engine.corrections import Correction
 from ..inference import Alternative, Inference
+from ..results.methods import KAFADAR, method
 from .autocorrelation import moran_row
 from .mapped import numbers_on_graph
 
 
+@method("Moran's I", KAFADAR)
 def moran(
     gdf: gpd.GeoDataFrame,
     column: Hashable,

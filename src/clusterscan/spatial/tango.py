@@ -10,15 +10,25 @@ from scipy.special import chdtrc
 from ..engine.corrections import Correction
 from ..errors import InputError
 from ..inference import SMALLEST_P, Groups, Inference, Row, several, with_combined_p
+from ..results.methods import method
 from ..study import options
 from ..study.space import Space
+from ..wording import Source
 from .counts import Counts
+
+_SOURCE = Source(
+    "Tango 1995",
+    "Tango T. A class of tests for detecting 'general' and 'focused' clustering of rare diseases. Statistics in "
+    "Medicine 1995; 14:2323–2334.",
+)
+
 
 MOST_LOCATIONS = 100_000
 _PAIRS_AT_ONCE = 2**23
 _MOST_FOR_CHI2 = 5_000  # Its skewness takes locations³ steps.
 
 
+@method("Tango test", _SOURCE)
 def tango(
     gdf: gpd.GeoDataFrame,
     cases: Hashable,

@@ -52,12 +52,12 @@ class Study:
         return self.ids.to_numpy()[first]
 
     @cached_property
-    def _places(self) -> "Rows":
+    def places(self) -> "Rows":
         return Rows(self, self.gdf, np.arange(len(self.gdf)))
 
     @cached_property
     def _records(self) -> "Rows":
-        return self._places if self.data is None else self.keyed(self.data, "data")
+        return self.places if self.data is None else self.keyed(self.data, "data")
 
     def rows(self, name: Hashable | None = None) -> "Rows":
         """The rows of the frame that has the column `name`: `data` first, then `gdf`."""
@@ -65,7 +65,7 @@ class Study:
             return self._records
         if name not in self.gdf.columns:
             raise columns.absent_from(name, self._records.frame, self.gdf)
-        return self._places
+        return self.places
 
     def keyed(self, table: pd.DataFrame, name: str) -> "Rows":
         """The rows of a table that refers to the places by id."""

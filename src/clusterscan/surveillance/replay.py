@@ -11,15 +11,25 @@ import pandas as pd
 from ..engine.threads import Progress
 from ..errors import InputError
 from ..models.base import Model
+from ..results.access import extents_of
 from ..results.clusters import Clusters
 from ..results.frames import with_settings
+from ..results.methods import method
 from ..scanning.scan import scan
 from ..scanning.settings import decoded
 from ..study import options
 from ..study.layout import study_of
 from ..study.periods import Periods, Time, moments
+from ..wording import Source
+
+PROSPECTIVE_SCAN = Source(
+    "Kulldorff 2001",
+    "Kulldorff M. Prospective time-periodic geographical disease surveillance using a scan statistic. Journal of "
+    "the Royal Statistical Society A 2001; 164:61–72.",
+)
 
 
+@method("Replayed prospective scans", PROSPECTIVE_SCAN)
 def replay(
     gdf: gpd.GeoDataFrame,
     model: Model | Sequence[Model],
@@ -144,7 +154,7 @@ class _Linker:
 
     def link(self, signals: Clusters, rows: np.ndarray) -> np.ndarray:
         earlier, numbers = dict(self._latest), []
-        for extent, start, end in zip(signals._extents(), signals["start_time"], signals["end_time"], strict=True):
+        for extent, start, end in zip(extents_of(signals), signals["start_time"], signals["end_time"], strict=True):
             held = rows[extent.rows]
             eve = start - (pd.Timedelta(days=1) if isinstance(start, pd.Timestamp) else 1)
             shared = {

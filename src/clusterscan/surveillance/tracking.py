@@ -11,9 +11,9 @@ import shapely
 
 from ..errors import InputError
 from ..files import path_of
-from ..results.clusters import Clusters
-from ..results.frames import local_frame
-from ..results.wording import is_scan
+from ..results.access import extents_of, is_scan, record_of
+from ..results.clusters import Clusters, clusters_from
+from ..results.frames import with_columns
 from ..study import dates, keys
 from ..study.cautions import caution
 from .history_file import Run, Sighting, opened
@@ -85,7 +85,7 @@ def _run_of(clusters: Any) -> Run:
         raise InputError(
             "track takes the clusters of one scan, as cs.scan returns them or with some rows filtered out."
         )
-    analysis = clusters._scan.analysis
+    analysis = record_of(clusters).analysis
     if not analysis.scans_time or analysis.time.seasonal:
         raise InputError("track follows clusters that have dates. Scan with time=cs.Time(..., prospective=True).")
     if missing := {"n_locs", "p_value", clusters.active_geometry_name} - set(clusters.columns):
@@ -129,7 +129,7 @@ def _require_same_analysis(run: Run, latest: Run, name: str) -> None:
 
 def _place_keys(clusters: Clusters) -> np.ndarray:
     """What names each row of the input from day to day. Its position does not: rows come and go."""
-    analysis = clusters._scan.analysis
+    analysis = record_of(clusters).analysis
     if analysis.window is None:
         return np.full(len(analysis.gdf), "everywhere")
     if analysis.id is not None:
@@ -146,13 +146,13 @@ def _observed(clusters: Clusters) -> pd.DataFrame:
 
 def _sightings(clusters: Clusters) -> list[Sighting]:
     """Today's clusters, each as if it were new."""
-    analysis, places = clusters._scan.analysis, _place_keys(clusters)
+    analysis, places = record_of(clusters).analysis, _place_keys(clusters)
     periods = analysis.stage.study.periods
     assert periods is not None
     day = int(periods.edges[-1]) - 1
     name = str(dates.calendar(day)) if periods.dated else str(day)
     counts = _observed(clusters).sum(axis=1)
-    rows = zip(clusters["cluster"], clusters._extents(), counts, clusters["n_locs"], clusters["p_value"], strict=True)
+    rows = zip(clusters["cluster"], extents_of(clusters), counts, clusters["n_locs"], clusters["p_value"], strict=True)
     return [
         Sighting(
             day=day,
@@ -202,7 +202,7 @@ def _facts(sightings: Sequence[Sighting]) -> list[tuple]:
 
 
 def _labels(clusters: Clusters, days: Sequence[int]) -> np.ndarray:
-    periods = clusters._scan.analysis.stage.study.periods
+    periods = record_of(clusters).study.periods
     assert periods is not None
     return periods.labels(np.array(days, dtype=np.int64))
 
@@ -221,9 +221,9 @@ def _label_columns(clusters: Clusters, found: Sequence[Sighting]) -> dict[str, A
 def _labelled(clusters: Clusters, found: Sequence[Sighting]) -> Clusters:
     # Labels from an earlier call are ours to replace. A user's own "status" is kept.
     bare = clusters.drop(columns=_LABELS) if set(_LABELS) <= set(clusters.columns) else clusters
-    result = local_frame(bare, _label_columns(clusters, found))
+    result = with_columns(bare, _label_columns(clusters, found))
     result.attrs = dict(clusters.attrs)
-    return Clusters._of(result, clusters._record)
+    return clusters_from(record_of(clusters), result)
 
 
 def _drawn(clusters: Clusters, run: Run, found: Sequence[Sighting]) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from ..engine.corrections import CORRECTIONS, Correction, adjusted
 from ..engine.cumulative import cumulate
 from ..engine.p_values import TIE, monte_carlo_p
 from ..errors import InputError
+from ..results.methods import KAFADAR, method
 from ..study import options
 from ..study.cautions import caution
 from ..study.periods import Time
@@ -18,6 +19,7 @@ from .charts import chart_frame, exceeds
 from .inference import Draw, in_batches
 
 
+@method("CUSUM chart", KAFADAR)
 def cusum(
     data: Any,
     cases: str | list[str] | None = None,

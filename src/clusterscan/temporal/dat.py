@@ -8,11 +8,20 @@ import pandas as pd
 from scipy import stats
 
 from ..engine.corrections import Correction
+from ..results.methods import method
 from ..study.periods import Time
 from ..study.series import series_of
+from ..wording import Source
 from .inference import Outcome, SeriesInference, dealt
 
+_SOURCE = Source(
+    "Dat 1982",
+    "Dat NV. Tests for time-space clustering of disease. PhD dissertation, University of North Carolina, Chapel "
+    "Hill, 1982.",
+)
 
+
+@method("Dat test", _SOURCE)
 def dat(
     data: Any,
     cases: str | list[str] | None = None,

@@ -9,15 +9,25 @@ from scipy import stats
 
 from ..engine.corrections import Correction
 from ..inference import SMALLEST_P
+from ..results.methods import method
 from ..study.periods import Time
 from ..study.series import series_of
+from ..wording import Source
 from .inference import Exact, Outcome, SeriesInference, dealt
+
+_SOURCE = Source(
+    "Ederer et al. 1964",
+    "Ederer F, Myers MH, Mantel N. A statistical problem in space and time: do leukemia cases come in clusters? "
+    "Biometrics 1964; 20:626–638.",
+)
+
 
 _EXACT_CASES = 1_000_000
 # Below this, t times one period's tail is the maximum's tail to seven digits, and 1 − cdf no longer is.
 _FAR_TAIL = 1e-7
 
 
+@method("Ederer-Myers-Mantel test", _SOURCE)
 def ederer_myers_mantel(
     data: Any,
     cases: str | list[str] | None = None,

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..engine.corrections import Correction, adjusted
 from ..inference import SMALLEST_P
+from ..results.methods import KAFADAR, method
 from ..study.periods import Time
 from ..study.series import series_of
 from .inference import Exact, Outcome, SeriesInference, dealt
@@ -15,6 +16,7 @@ from .inference import Exact, Outcome, SeriesInference, dealt
 _EXACT_STEPS = 3e8
 
 
+@method("Empty cells test", KAFADAR)
 def empty_cells(
     data: Any,
     cases: str | list[str] | None = None,

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
+from ..results.methods import method
 from ..study import options
 from ..study.periods import Time
 from ..study.series import series_of
@@ -13,6 +14,7 @@ from .baseline import baseline_of
 from .charts import chart_frame, exceeds, in_control
 
 
+@method("EWMA chart")
 def ewma(
     data: Any,
     cases: str | list[str] | None = None,

@@ -12,6 +12,7 @@ from scipy import sparse, stats
 from ..engine.corrections import Correction
 from ..errors import InputError
 from ..inference import SMALLEST_P
+from ..results.methods import KAFADAR, method
 from ..study import columns, graphs, options
 from ..study.periods import Time
 from ..study.series import CountSeries, series_of
@@ -21,6 +22,7 @@ from .inference import Exact, Outcome, SeriesInference, in_batches
 _COLUMNS = ("p_poisson", "n_cells", "n_high", "rc", "vc")
 
 
+@method("Grimson test", KAFADAR)
 def grimson(
     data: Any,
     cases: str | list[str] | None = None,

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..results.methods import method
 from ..study import options
 from ..study.periods import Time
 from ..study.series import series_of
@@ -15,6 +16,7 @@ from .charts import chart_frame, exceeds
 _FEWEST_VALUES = 3
 
 
+@method("Historical limits chart")
 def historical_limits(
     data: Any,
     cases: str | list[str] | None = None,

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..engine.corrections import Correction
+from ..results.methods import KAFADAR, method
 from ..study.periods import Time
 from ..study.series import series_of
 from .inference import Exact, Outcome, SeriesInference, in_batches
@@ -14,6 +15,7 @@ from .inference import Exact, Outcome, SeriesInference, in_batches
 _EXACT_PAIRS = 10_000
 
 
+@method("Larsen test", KAFADAR)
 def larsen(
     data: Any,
     cases: str | list[str] | None = None,

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..engine.p_values import TIE
+from ..results.methods import KAFADAR, method
 from ..study import options
 from ..study.periods import Time
 from ..study.series import series_of
@@ -13,6 +14,7 @@ from .baseline import baseline_of
 from .charts import chart_frame, exceeds, in_control
 
 
+@method("Shewhart chart", KAFADAR)
 def shewhart(
     data: Any,
     cases: str | list[str] | None = None,

@@ -3,6 +3,7 @@
 import json
 import sqlite3
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any, NoReturn
 
@@ -11,11 +12,15 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ...results.clusters import Clusters
+from ...results.access import added_columns, notes_of, record_of
+from ...results.clusters import clusters_from
+from ...results.findings import findings_from
 from ...results.wording import is_scan
 from ...scanning.analysis import Analysis
-from ...scanning.running import Extent, Record
+from ...scanning.record import Record
+from ...scanning.running import Extent
 from ...scanning.settings import decoded
+from ...study.cautions import leave_notes
 from ..layers import recorded_settings
 from . import frames
 
@@ -68,7 +73,7 @@ def _refuse_without_input() -> NoReturn:
 
 
 def has_input(result: pd.DataFrame) -> bool:
-    return not (is_scan(result) and isinstance(result._scan.extents, _UnknownExtents))
+    return not (is_scan(result) and isinstance(record_of(result).extents, _UnknownExtents))
 
 
 def store(database: sqlite3.Connection, results: Mapping[str | None, pd.DataFrame], *, include_input: bool) -> None:
@@ -86,7 +91,9 @@ def store(database: sqlite3.Connection, results: Mapping[str | None, pd.DataFram
             result.reported_size if scan else None,
         )
         database.execute("INSERT INTO clusterscan_results VALUES (?, ?, ?, ?, ?)", (number, *about))
-        parts = {"table": result, **(_parts(result._scan, include_input and has_input(result)) if scan else {})}
+        parts = {"table": result, **(_parts(record_of(result), include_input and has_input(result)) if scan else {})}
+        texts = {"notes": notes_of(result), "added": added_columns(result)}
+        parts |= {name: pd.DataFrame({"text": each}) for name, each in texts.items() if each}
         for part, frame in parts.items():
             content = memoryview(frames.to_bytes(frame))
             for piece, start in enumerate(range(0, len(content), _PIECE_BYTES)):
@@ -128,10 +135,14 @@ def restore(database: sqlite3.Connection, number: int) -> pd.DataFrame:
         pieces.setdefault(part, []).append(content)
     parts = {part: frames.from_bytes(b"".join(each)) for part, each in pieces.items()}
     table = parts.pop("table")
+    notes, added = (parts[name]["text"].tolist() if name in parts else [] for name in ("notes", "added"))
     if kind == "scan":
-        return Clusters._of(table, _record(json.loads(settings), reported_size, parts))
-    table.attrs = {"settings": json.loads(settings)}
-    return table
+        return clusters_from(
+            replace(_record(json.loads(settings), reported_size, parts), notes=tuple(notes), table=table)
+        )
+    table.attrs = {"settings": json.loads(settings)} | ({"added": added} if added else {})
+    leave_notes(table, notes)
+    return findings_from(table) if "test" in table.attrs["settings"] else table
 
 
 def _record(settings: Mapping[str, Any], reported_size: float | None, parts: Mapping[str, pd.DataFrame]) -> Record:

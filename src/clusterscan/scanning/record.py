@@ -1,0 +1,85 @@
+"""What stands behind a table of clusters."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+
+from ..engine.threads import usable_cores
+from ..errors import InputError
+from ..models.base import Fit
+from ..study.cautions import silenced
+from ..study.layout import Study
+from . import running
+from .analysis import Analysis
+from .criteria import Criteria
+from .running import Extent, Report
+from .selection import Selector
+from .settings import settings_of
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """Cluster n has ``extents[n - 1]``."""
+
+    analysis: Analysis
+    #: -inf where a replicate had no window at all.
+    maxima: np.ndarray
+    extents: list[Extent]
+    reported_size: float | None
+    notes: tuple[str, ...] = ()
+    #: The clusters as they were returned, by which a row is recognised later.
+    table: gpd.GeoDataFrame = None
+
+    @classmethod
+    def of(cls, analysis: Analysis, report: Report, notes: list[str]) -> "Record":
+        return cls(analysis, report.maxima, report.extents, report.size, tuple(notes), report.table)
+
+    def __deepcopy__(self, _: dict) -> "Record":
+        return self
+
+    @property
+    def study(self) -> Study:
+        return self.analysis.stage.study
+
+    @property
+    def fit(self) -> Fit:
+        return self.analysis.stage.fit
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return settings_of(self.analysis)
+
+    @cached_property
+    def attrs(self) -> dict[str, Any]:
+        return {"notes": list(self.notes)} if self.notes else {}
+
+    def rows_in_period(self, extent: Extent) -> np.ndarray:
+        """A cluster's rows of `gdf`, less those whose own date lies outside it. A place has no date of its own."""
+        places = self.study.places
+        return extent.rows[np.isin(places.period[extent.rows], extent.periods)] if places.dated else extent.rows
+
+    def reselected(self, **changes: Any) -> "Record":
+        """Other clusters against the same replicates."""
+        if self.analysis.iterative:
+            raise InputError(
+                "Each round of an iterative scan depends on the last, so it cannot be reselected. Scan again."
+            )
+        stage = self.analysis.stage
+        analysis = self.analysis.reporting(**changes)
+        stage.check(analysis.overlap, analysis.max_reported)
+        if len(self.maxima) < analysis.replicates and self.reported_size is not None:
+            raise InputError(
+                "This sequential scan stopped early for its own max_reported. Scan again with the new one."
+            )
+        with silenced():
+            report = running.report(analysis, running.search(stage, analysis.max_reported), self.maxima, usable_cores())
+        return replace(self, analysis=analysis, extents=report.extents, reported_size=report.size, table=report.table)
+
+    def criteria(self) -> Criteria:
+        self.analysis.require_criteria()
+        stage = self.analysis.stage
+        with silenced():
+            return Criteria(stage, Selector(stage, self.maxima), stage.shares("scic1"), running.search(stage, "scic1"))
