@@ -12,10 +12,9 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ...results.access import added_columns, notes_of, record_of
+from ...results.access import added_columns, is_scan, notes_of, record_of
 from ...results.clusters import clusters_from
 from ...results.findings import findings_from
-from ...results.wording import is_scan
 from ...scanning.analysis import Analysis
 from ...scanning.record import Record
 from ...scanning.running import Extent
