@@ -4,11 +4,14 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from .._version import __version__
 from ..study.cautions import caution
 from .figures import MUTED, literal
 
 DEFAULT_TILES: Any = "OpenStreetMap.Mapnik"
 _PATIENCE_SECONDS = 10
+# OpenStreetMap's tile policy asks for a stable name, and contextily's is random. It spells this key in lower case.
+_HEADERS = {"user-agent": f"clusterscan/{__version__}"}
 
 
 def add_basemap(ax: Axes, crs: Any, turn: float | None, basemap: Any) -> None:
@@ -30,7 +33,13 @@ def add_basemap(ax: Axes, crs: Any, turn: float | None, basemap: Any) -> None:
             if left < right:
                 ax.axis((left, right, south, north))
                 contextily.add_basemap(
-                    ax, source=source, crs=crs.to_wkt(), attribution=False, timeout=_PATIENCE_SECONDS, zorder=0
+                    ax,
+                    source=source,
+                    crs=crs.to_wkt(),
+                    attribution=False,
+                    headers=_HEADERS,
+                    timeout=_PATIENCE_SECONDS,
+                    zorder=0,
                 )
                 left, right, bottom, top = ax.images[-1].get_extent()
                 ax.images[-1].set_extent((left + shift, right + shift, bottom, top))
