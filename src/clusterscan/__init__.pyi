@@ -12,17 +12,17 @@ from .interaction.knox import knox as knox
 from .interaction.local_knox import local_knox as local_knox
 from .interaction.mantel import mantel as mantel
 from .interaction.prospective_knox import prospective_knox as prospective_knox
-from .models.bernoulli import Bernoulli as Bernoulli
-from .models.beta_bernoulli import BetaBernoulli as BetaBernoulli
-from .models.compound_poisson import CompoundPoisson as CompoundPoisson
+from .models.events.compound_poisson import CompoundPoisson as CompoundPoisson
+from .models.events.negative_binomial import NegativeBinomial as NegativeBinomial
 from .models.exponential import Exponential as Exponential
-from .models.multinomial import Multinomial as Multinomial
-from .models.negative_binomial import NegativeBinomial as NegativeBinomial
+from .models.labels.bernoulli import Bernoulli as Bernoulli
+from .models.labels.beta_bernoulli import BetaBernoulli as BetaBernoulli
+from .models.labels.multinomial import Multinomial as Multinomial
+from .models.labels.ordinal import Ordinal as Ordinal
 from .models.normal import Normal as Normal
-from .models.ordinal import Ordinal as Ordinal
-from .models.permutation import SpaceTimePermutation as SpaceTimePermutation
-from .models.poisson import Poisson as Poisson
-from .models.poisson_trend import PoissonTrend as PoissonTrend
+from .models.rates.permutation import SpaceTimePermutation as SpaceTimePermutation
+from .models.rates.poisson import Poisson as Poisson
+from .models.rates.poisson_trend import PoissonTrend as PoissonTrend
 from .reading.counting import count_points as count_points
 from .reading.read import read as read
 from .reporting import report as report
@@ -58,4 +58,4 @@ from .windows.rectangle import Rectangle as Rectangle
 from .windows.zones import Zones as Zones
 
 __version__: str
-from .models.event_counts import event_fit as event_fit
+from .models.events.goodness import event_fit as event_fit

@@ -72,6 +72,12 @@ def distance(length: float, crs: Any) -> str:
     return f"{number(length / 1000)} km" if length >= 1000 else f"{number(length)} m"
 
 
+def recurrence_text(wait: float, dated: bool) -> str:
+    """A recurrence interval in days or steps, to the two digits that it is good for."""
+    unit, size = ("step", 1) if not dated else ("day", 1) if wait < 730 else ("year", 365.25)
+    return f"over a million {unit}s" if wait / size > 1e6 else counted(float(f"{wait / size:.2g}"), unit)
+
+
 def span(start: Any, end: Any, seasonal: bool = False) -> str:
     """Two inclusive dates or steps, in whole years or months if that is what they cover."""
     if not isinstance(start, pd.Timestamp | np.datetime64):

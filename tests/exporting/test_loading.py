@@ -6,12 +6,12 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
-from clusterscan.scanning.scan.analysis import Stage
 from exporting import made
 from pandas.testing import assert_frame_equal
 
 import clusterscan as cs
 from clusterscan.exporting.stored import frames
+from clusterscan.scanning.analysis import Stage
 
 WEEKS = cs.Time("date", "day", step=7)
 

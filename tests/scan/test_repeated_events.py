@@ -56,17 +56,18 @@ def test_statistic_and_replicates_equal_scipy_optimize(name, strata, rate, theta
 
     def best(persons, events):
         overall = oracle.whole_map(fit, persons, events, people)
-        found = [
-            (*oracle.window(fit, inside, persons, events, people, overall), persons[inside].sum()) for inside in shapes
-        ]
-        return max(
-            (llr, phi)
-            for llr, phi, cases in found
-            if (phi > 1 and cases >= 2 and direction != "low") or (phi < 1 and direction != "high")
-        )
+        expected, found = people @ (events.sum(axis=0) / people.sum(axis=0)), []
+        for inside in shapes:
+            llr, phi = oracle.window(fit, inside, persons, events, people, overall)
+            rr = (events[inside].sum() / expected[inside].sum()) / (events[~inside].sum() / expected[~inside].sum())
+            high = min(phi, rr) > 1 and persons[inside].sum() >= 2 and direction != "low"
+            if high or (max(phi, rr) < 1 and direction != "high"):
+                found.append((llr, phi, rr))
+        return max(found)
 
     persons, events = sums(table, people.shape)
-    assert (clusters.llr[0], clusters.rr[0]) == pytest.approx(best(persons, events), rel=2e-6, abs=1e-6)
+    first = clusters.iloc[0]
+    assert (first.llr, first.phi, first.rr) == pytest.approx(best(persons, events), rel=2e-6, abs=1e-6)
     inside = np.isin(gdf.id, clusters.members.query("cluster == 1").id)
     assert (clusters.persons[0], clusters.observed[0]) == (persons[inside].sum(), events[inside].sum())
     for column, side in (("theta_in", inside), ("theta_out", ~inside)):
@@ -105,6 +106,19 @@ def test_one_event_each_is_the_poisson_scan(counties, sids, model):
     plain = cs.scan(counties, sids, replicates=0)
     np.testing.assert_allclose(once[["llr", "rr", "expected"]][:3], plain[["llr", "rr", "expected"]][:3])
     assert (once.theta_in[:3] == 0).all()
+
+
+@pytest.mark.parametrize("direction", ["high", "low"])
+def test_a_tiny_stratum_cannot_turn_a_cluster_against_its_counts(direction):
+    gdf, _ = studies.places(np.random.default_rng(0), 10)
+    people = pd.DataFrame({"id": np.repeat(gdf.id, 2), "group": ["a", "b"] * 10, "people": [20000, 100] * 10})
+    odd = [25, 2] if direction == "high" else [300, 0]
+    table = pd.concat([people.assign(visits=visits, n=odd + [100, 1] * 9) for visits in (1, 2)]).drop(columns="people")
+    model = cs.NegativeBinomial("visits", population="people", persons="n", strata=["group"], population_data=people)
+    found = cs.scan(gdf, model, id="id", data=table, direction=direction, replicates=0)
+    side = 1 if direction == "high" else -1
+    assert len(found)
+    assert (np.sign([found.observed - found.expected, found.rr - 1, found.phi - 1]) == side).all()
 
 
 def test_a_tally_equals_its_people(towns):

@@ -1,1 +1,1 @@
-"""A file per model: its totals, statistic, bound, null draw and result columns."""
+"""A file for each model: its options, words, statistic, null, columns, and how a cluster is planted in it."""

@@ -1,18 +1,27 @@
 """What every model provides."""
 
+import copy
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..engine.chains import Timeline
 from ..engine.problem import Additive, Part, Problem
 from ..errors import InputError
+from ..specs import Spec
+from ..study import columns
 from ..study.layout import Region, Rows, Study, sums
+from ..wording import counted, number
+from .planting.base import Planting
+from .words import Row, Words, both_sides
 
 Columns = dict[str, np.ndarray]
+_MOST_RISKS = 6
 
 
 @dataclass(frozen=True)
@@ -33,8 +42,11 @@ class Rules:
             raise InputError(f"{type(model).__name__} has no single relative risk. Leave min_rr out.")
 
 
-class Model(ABC):
-    """The columns and options of a probability model. It holds no data of the study."""
+class Model(Spec, ABC):
+    """The columns and options of a probability model. It holds no data of the study.
+
+    Its hooks have a leading underscore because users see the class. Other folders ask its `Fit`, or the analysis.
+    """
 
     #: Whether windows also run over periods when the scan has a time.
     _scans_time = True
@@ -42,6 +54,10 @@ class Model(ABC):
     @abstractmethod
     def _fit(self, study: Study, rules: Rules) -> "Fit":
         """Read and check the model's columns."""
+
+    @abstractmethod
+    def _words(self) -> Words:
+        """How to speak of the model, with these options."""
 
     def _as_tuple(self, name: str) -> None:
         """Let a field that lists columns also be a single name."""
@@ -53,8 +69,6 @@ class Model(ABC):
 class Fit(ABC):
     """A model with its data."""
 
-    study: Study
-    rules: Rules
     #: Each location's share of a window's size.
     sizes: np.ndarray
     #: The rows that the counts came from, and which of them are cases.
@@ -68,6 +82,31 @@ class Fit(ABC):
     gumbel = True
     #: What to call this data stream in column names.
     label: Hashable | None = None
+    #: The columns that it adjusts for, and whether each of their strata has channels of its own.
+    strata: Sequence[str] = ()
+    channels_by_stratum = False
+    #: Whether it estimates more from the data than totals, so that every data set has a null of its own.
+    estimates = False
+    #: Why the places have no residuals to map, if they have none.
+    no_residuals = ""
+
+    def __init__(self, model: Any, study: Study, rules: Rules) -> None:
+        self.model, self.study, self.rules, self.strata = model, study, rules, getattr(model, "strata", ())
+
+    @property
+    def streams(self) -> Mapping[str, "Fit"]:
+        """Each data stream's own fit, by its name in the result's columns."""
+        return {"": self}
+
+    @property
+    def by_period(self) -> "Fit":
+        """A fit whose `columns` can be asked of single periods."""
+        return self
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """The categories or data streams that have relative risks of their own."""
+        return [name.removeprefix("rr_") for name in self.columns([]) if name.startswith("rr_")]
 
     @abstractmethod
     def problems(self) -> tuple[Problem, Problem]:
@@ -103,6 +142,58 @@ class Fit(ABC):
             "Tango's restriction needs each place's own p-value, which only Poisson and Bernoulli without strata have."
         )
 
+    def place_weights(self) -> np.ndarray:
+        """The precision of each row of `gdf`'s mean, in a model of means."""
+        return self.rows.by_place(np.ones(len(self.rows)))
+
+    def lean(self, clusters: pd.DataFrame) -> np.ndarray:
+        """Above 0 for the high clusters and below 0 for the low ones."""
+        own = self.columns([])
+        if "rr" in own:
+            return floats(clusters, "rr") - 1
+        if "mean_in" in own:
+            return floats(clusters, "mean_in") - floats(clusters, "mean_out")
+        return np.zeros(len(clusters))
+
+    def effect(self, row: Row) -> str:
+        """A cluster's size of effect, short enough for a legend. The user may have dropped any of its columns."""
+        if "rr" in row:
+            return f"relative risk {number(row['rr'])}"
+        return "mean {} against {}".format(*pair) if (pair := both_sides(row, "mean")) else ""
+
+    def evidence(self, row: Row) -> list[str]:
+        """A cluster's figures, in sentences."""
+        sentences = []
+        if {"observed", "expected", "rr"} <= row.keys():
+            counts = f"{number(row['observed'])} observed against {number(row['expected'])} expected"
+            sentences.append(f"{counts}, a relative risk of {number(row['rr'])}.")
+        elif "observed" in row:
+            sentences.append(f"{counted(row['observed'], 'observation')}.")
+        if own := {name: risk for name in self.labels if pd.notna(risk := row.get(f"rr_{name}", pd.NA))}:
+            risks = [f"{number(own[name])} for {name}" for name in sorted(own, key=lambda name: -own[name])]
+            opening = "Highest relative" if len(risks) > _MOST_RISKS else "Relative"
+            sentences.append(f"{opening} risks: {', '.join(risks[:_MOST_RISKS])}.")
+        if pair := both_sides(row, "mean"):
+            sentences.append("The mean is {} inside and {} outside.".format(*pair))
+        return sentences
+
+    def planting(self) -> Planting:
+        """How a power study draws data sets like this one. It may also take the keywords `total` and `fixed`."""
+        name = type(self.model).__name__
+        raise InputError(f"{name} has no way to plant a cluster. Simulate with another model of the same data.")
+
+    def carried(self, rows: Rows) -> np.ndarray | None:
+        """[row, channel]: what each row adds to its cell. With it, a power study need not fit every data set."""
+        return None
+
+    def recounted(self, dataset: np.ndarray) -> "Fit | None":
+        """This fit for other counts [location, channel] with the same totals, if that is quicker than a new one."""
+        return None
+
+    def conditioned_on(self) -> list[np.ndarray]:
+        """All that the null distribution depends on."""
+        return [self.sizes, self.problems()[0].observed.sum(axis=0)]
+
 
 class AdditiveFit(Fit):
     """A model whose statistic depends on a window only through sums."""
@@ -132,6 +223,14 @@ class AdditiveFit(Fit):
 
     def problems(self) -> tuple[Additive, Additive]:
         return self._problems
+
+    def recounted(self, dataset: np.ndarray) -> Fit | None:
+        fit = copy.copy(self)
+        fit.part = replace(self.part, observed=dataset[self.part.cells].astype(float))
+        return fit
+
+    def conditioned_on(self) -> list[np.ndarray]:
+        return [self.sizes, *(each for part in self.parts[0] for each in (part.cells, part.base, part.terms))]
 
     def by_location(self, cells: np.ndarray, values: np.ndarray) -> np.ndarray:
         return sums(cells % len(self.study.space), values, len(self.study.space))
@@ -183,3 +282,8 @@ def divergence(observed: np.ndarray, expected: np.ndarray) -> float:
     """Σ c log(c / e), with 0 log 0 = 0."""
     held = (observed > 1e-9) & (expected > 0)
     return float(np.sum(observed[held] * np.log(observed[held] / expected[held])))
+
+
+def floats(frame: pd.DataFrame, name: Hashable) -> np.ndarray:
+    """A column of a result, with NaN where it is missing."""
+    return columns.column(frame, name).to_numpy(dtype=float, na_value=np.nan)

@@ -12,9 +12,23 @@ from ..engine.problem import Part
 from ..engine.scoring import HIGH, LOW, bound, statistic
 from ..errors import InputError
 from ..study import columns
-from ..study.layout import Region, Study, sums
+from ..study.layout import Region, Rows, Study, sums
+from ..wording import Source
 from .base import AdditiveFit, Columns, Fit, Model, Rules, ratio
+from .planting.base import Planting
+from .planting.values import ShiftPlanting
+from .words import Words, named
 
+_SOURCE = Source(
+    "Kulldorff et al. 2009",
+    "Kulldorff M, Huang L, Konty K. A scan statistic for continuous data based on the normal probability "
+    "model. International Journal of Health Geographics 2009; 8:58.",
+)
+_WEIGHTED_SOURCE = Source(
+    "Huang et al. 2009",
+    "Huang L, Tiwari R, et al. Weighted normal spatial scan statistic for heterogeneous population data. "
+    "Journal of the American Statistical Association 2009; 104:886–898.",
+)
 _COUNT, _WEIGHTED = range(2)
 _PERFECT = 1 - 1e-10  # A window that explains all the variation would have an infinite statistic.
 _ROUNDING = 1e-15  # Values that differ by less than this share are one value, reached by different sums.
@@ -31,8 +45,10 @@ class Normal(Model):
     Parameters
     ----------
     values : str
+        The column of measurements.
     weights : str, optional
-        Precisions, such as the number of people behind each mean. A weight stays with its value in the replicates.
+        A column of precisions, such as the number of people behind each mean. A weight
+        stays with its value in the replicates.
 
     Examples
     --------
@@ -47,9 +63,16 @@ class Normal(Model):
     _: KW_ONLY
     weights: str | None = None
 
+    _name = "normal"
+
     def _fit(self, study: Study, rules: Rules) -> Fit:
         rules.refuse_min_rr(self)
         return _NormalFit(self, study, rules)
+
+    def _words(self) -> Words:
+        weighted = "" if self.weights is None else f", weighted by {named(self.weights)},"
+        method = f"The mean of {named(self.values)}{weighted} was compared inside and outside each window."
+        return Words([method], [_SOURCE, _WEIGHTED_SOURCE][: 1 + bool(weighted)], sides=("high values", "low values"))
 
 
 @statistic
@@ -89,27 +112,38 @@ class _NormalFit(AdditiveFit):
     gumbel = False  # One outlier can decide most maxima.
 
     def __init__(self, model: Normal, study: Study, rules: Rules) -> None:
-        self.study, self.rules, self.label, self._weighted = study, rules, model.values, model.weights is not None
+        super().__init__(model, study, rules)
         self.rows = rows = study.rows(model.values)
-        self._values = values = rows.read(columns.numbers, model.values)
-        self._weights = weights = rows.counts(model.weights, whole=False)
-        rows.refuse(model.weights, weights == 0, "weights of 0", "Drop those rows.")
-        width = float(np.ptp(values)) if len(rows) else 1.0
-        if width <= _ROUNDING * np.abs(values).max(initial=0):
-            raise InputError(f"Column {model.values!r} is constant, so there is nothing to compare.")
-        self.is_case, count = np.ones(len(rows), dtype=bool), max(len(rows), 1)
-        weights = weights * count / (math.fsum(weights) or 1)
-        self._mean = math.fsum(weights * values) / count
-        self._spread = width * math.sqrt(math.fsum(weights * ((values - self._mean) / width) ** 2) / count)
-        carried = np.column_stack([weights * (values - self._mean) / (self._spread or 1), weights])[
-            :, : 1 + self._weighted
-        ]
+        self.label, self._weighted = model.values, model.weights is not None
+        self.values, self.weights = self._read(rows)
+        self.is_case, carried = np.ones(len(rows), dtype=bool), self.carried(rows)
+        self._mean, self._spread = _moments(self.values, self.weights)
         cells, cell = np.unique(rows.cell, return_inverse=True)
         base = np.bincount(cell, minlength=len(cells))[:, None] * 1.0
         null = shuffled_rows(cell, carried, len(cells), rules.skipped(study, cells))
         means, terms = [(0, 0.0), (0, 1.0)][: 1 + self._weighted], np.array([len(rows), self._weighted], dtype=float)
         self.part = Part(cells, sums(cell, carried, len(cells)), base, means, normal_llr, normal_bound, terms, null)
         self.sizes = self.by_location(cells, base[:, 0])
+
+    def _read(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+        model = self.model
+        values, weights = rows.read(columns.numbers, model.values), rows.counts(model.weights, whole=False)
+        rows.refuse(model.weights, weights == 0, "weights of 0", "Drop those rows.")
+        if len(rows) and np.ptp(values) <= _ROUNDING * np.abs(values).max():
+            raise InputError(f"Column {model.values!r} is constant, so there is nothing to compare.")
+        return values, weights
+
+    def carried(self, rows: Rows) -> np.ndarray:
+        values, weights = self._read(rows)
+        (mean, spread), weights = _moments(values, weights), _averaging_one(weights)
+        return np.column_stack([weights * (values - mean) / (spread or 1), weights])[:, : 1 + self._weighted]
+
+    def planting(self) -> Planting:
+        order = np.lexsort((self.weights, self.values))
+        return ShiftPlanting(self.model, self.rows, order, [self.model.values, self.model.weights])
+
+    def place_weights(self) -> np.ndarray:
+        return self.rows.by_place(self.weights)
 
     def _weight(self, observed: np.ndarray, base: np.ndarray) -> np.ndarray:
         return observed[:, 1] if self._weighted else base[:, 0]
@@ -121,7 +155,7 @@ class _NormalFit(AdditiveFit):
         return {"observed": base[:, 0].astype(np.int64), "mean_in": inside, "mean_out": outside}
 
     def place_columns(self) -> Columns:
-        mean = ratio(self.rows.by_place(self._weights * self._values), self.rows.by_place(self._weights))
+        mean = ratio(self.rows.by_place(self.weights * self.values), self.place_weights())
         return {"observed": self.rows.by_place(self.is_case).astype(np.int64), "mean_in": mean}
 
     def observations(self, regions: Sequence[Region]) -> float:
@@ -132,3 +166,14 @@ class _NormalFit(AdditiveFit):
         held = base[:, 0] > 0
         between = np.sum(observed[held, 0] ** 2 / self._weight(observed, base)[held])
         return -len(self.rows) / 2 * math.log1p(-min(between / len(self.rows), _PERFECT))
+
+
+def _averaging_one(weights: np.ndarray) -> np.ndarray:
+    return weights * len(weights) / (math.fsum(weights) or 1)
+
+
+def _moments(values: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
+    """The weighted mean and standard deviation. Squares are of shares of the range, so that none overflows."""
+    weights, count, width = _averaging_one(weights), max(len(values), 1), float(np.ptp(values)) if len(values) else 1.0
+    mean = math.fsum(weights * values) / count
+    return mean, width * math.sqrt(math.fsum(weights * ((values - mean) / width) ** 2) / count)

@@ -9,7 +9,7 @@ from matplotlib.patheffects import withStroke
 
 from ..results import styling
 from ..results.access import alpha_of, p_values_of, record_of, sides_of
-from ..results.summary import effect, notable, side_name, when
+from ..results.summary import notable, side_name, when
 from ..study import options
 from ..wording import capital, verdict
 from .canvas import Canvas
@@ -58,7 +58,7 @@ def outlines_of(clusters: Any, show: str, alpha: float | None) -> list[Outline]:
             color, kind = _COLORS[side], f"{capital(side_name(analysis, side))} (p ≤ {alpha:g})"
         else:
             color, kind = styling.NOT_SIGNIFICANT, "Not tested" if np.isnan(p) else f"Not significant (p > {alpha:g})"
-        details = ", ".join(filter(None, [when(clusters, row), effect(row), verdict(p, alpha)]))
+        details = ", ".join(filter(None, [when(clusters, row), record_of(clusters).fit.effect(row), verdict(p, alpha)]))
         result.append(Outline(int(position), int(row["cluster"]), bool(p <= alpha), color, kind, details))
     return result
 

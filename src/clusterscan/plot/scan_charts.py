@@ -17,6 +17,7 @@ from ..results.clusters import Clusters
 from ..results.summary import notable, period_of
 from ..scanning.analysis import CRITERIA
 from ..study import options
+from ..study.cautions import silenced
 from ..study.layout import Region
 from ..wording import counted, number, verdict
 from .charting import finish, time_axis
@@ -110,11 +111,11 @@ def _series(analysis: Any, one: Clusters, regions: list[Region], category: Any) 
     """Observed and expected in each region, and what they are of."""
     if analysis.time.prospective:  # Its fit may skip the periods that no window reaches back to.
         analysis = replace(analysis, time=replace(analysis.time, prospective=False, adjust_since=None))
-    # A trend's fit sums over time, and keeps the counts by period in the Poisson fit beneath it.
-    fit, suffix = analysis.stage.fit if analysis.scans_time else analysis.stage.fit._rates, ""
+    with silenced():
+        fit, suffix = analysis.stage.fit.by_period, ""
     if "observed" not in fit.columns([]):  # Streams of different kinds do not add up, so one is charted.
-        stream = fit._labels[0] if category is None else options.choice("category", str(category), fit._labels)
-        fit, suffix, category = fit.fits[fit._labels.index(stream)], f"_{stream}", None
+        stream = next(iter(fit.streams)) if category is None else options.choice("category", str(category), fit.streams)
+        fit, suffix, category = fit.streams[stream], f"_{stream}", None
     values = pd.DataFrame(fit.columns(regions))
     if category is None and "dominant" in values:
         category = one[f"dominant{suffix}"].iloc[0]

@@ -13,12 +13,12 @@ from ..engine.simulation import simulate
 from ..engine.threads import Threads
 from ..errors import InputError
 from ..models.planting.base import Draw
-from ..models.tables import TableFit
 from ..scanning.analysis import Stage
+from ..study.cautions import silenced
 from ..study.layout import Region
 from .channels import channels_of
 from .choosing import QuickCriteria, QuickSelector
-from .simulation import Simulation, analysis_of, fitted_models
+from .simulation import Simulation, analysis_of
 from .sweeping import largest, most_likely
 
 _PROBES = 4
@@ -52,8 +52,10 @@ class Scanner:
         self._shared: dict[str, Any] = {}
         draws = [simulation._draw(number) for number in range(_PROBES)]
         self._analysis = analysis = analysis_of({**simulation._keywords(draws[0]), **keywords})
-        self.stage = stage = analysis.stage
-        if any(fit.rows.frame is not analysis.data for _, fit in fitted_models(stage)):
+        with silenced():
+            self.stage = stage = analysis.stage
+        fits = stage.fit.streams.values()
+        if any(fit.rows.frame is not analysis.data for fit in fits):
             raise InputError(
                 f"{analysis.model!r:.80} reads a column that is not simulated, so every data set would be the same. "
                 f"The simulated table has {list(analysis.data.columns)}."  # type: ignore[union-attr]
@@ -62,8 +64,10 @@ class Scanner:
             replace(analysis, max_reported=report.max_reported, overlap=report.overlap)
             stage.check(report.overlap, report.max_reported)
         stages = [stage, *(self._fitted(draw) for draw in draws[1:])]
-        self.exact = all(_alike(_totals(each), _totals(stage)) for each in stages[1:]) and not any(
-            _refits(model, simulation) for model in analysis.models
+        # With few cases the probes could agree by chance, though the model adjusts for something that is drawn anew.
+        refits = any(fit.estimates or not set(fit.strata) <= set(simulation._planting.strata) for fit in fits)
+        self.exact = not refits and all(
+            _alike(each.fit.conditioned_on(), stage.fit.conditioned_on()) for each in stages[1:]
         )
         channels = channels_of(stage, simulation._planting) if self.exact else None
         sound = channels is not None and all(
@@ -84,23 +88,18 @@ class Scanner:
 
     def _fitted(self, draw: Draw) -> Stage:
         first = self.stage
-        stage = Stage(self._analysis, replace(first.study, data=self._simulation._table(draw)))
+        with silenced():
+            stage = Stage(self._analysis, replace(first.study, data=self._simulation._table(draw)))
         if np.array_equal(stage.fit.sizes, first.fit.sizes) and not first.layout.adaptive:
             vars(stage)["layout"] = first.layout
         return stage
 
     def _recounted(self, draw: Draw) -> Stage:
         """Enough of `_fitted` for the size criteria, which read nothing new but the counts. It is far quicker."""
-        stage = copy.copy(self.stage)
-        fit: Any = copy.copy(stage.fit)
-        if not (self._channels and hasattr(fit, "part") and stage.timeline.count == 1):
+        stage, spatial = copy.copy(self.stage), self.stage.timeline.count == 1
+        if not (spatial and self._channels and (fit := stage.fit.recounted(self._channels(draw)))):
             return self._fitted(draw)
-        counts = self._channels(draw)[fit.part.cells].astype(float)
-        fit.part, stage.fit = replace(fit.part, observed=counts), fit
-        if isinstance(fit, TableFit):
-            counts = counts.reshape(*fit.table.shape[:2], -1)
-            controls = fit.table.sum(axis=2, keepdims=True) - counts
-            fit.table = counts if counts.shape == fit.table.shape else np.concatenate([counts, controls], axis=2)
+        stage.fit = fit
         return stage
 
     def statistics(self, draws: Sequence[Draw], stop: np.ndarray) -> np.ndarray:
@@ -161,20 +160,6 @@ class Scanner:
             size = np.nan if report.max_reported is None else float(own[rank])
             result.append(Finding(statistic, [each.region for each in chosen], size))
         return result
-
-
-def _refits(model: Any, simulation: Simulation) -> bool:
-    """Whether a model adjusts for something that is drawn anew. With few cases, the probes could agree by chance."""
-    fits_trend = getattr(model, "trend", None) in ("loglinear", "quadratic") or not model._scans_time
-    return fits_trend or not set(getattr(model, "strata", ())) <= set(simulation._planting.strata.columns)
-
-
-def _totals(stage: Stage) -> list[np.ndarray]:
-    """All that the null distribution depends on."""
-    fit = stage.fit
-    if not hasattr(fit, "parts"):
-        return [fit.sizes, fit.problems()[0].observed.sum(axis=0)]
-    return [fit.sizes, *(each for part in fit.parts[0] for each in (part.cells, part.base, part.terms))]
 
 
 def _alike(first: Sequence[np.ndarray], second: Sequence[np.ndarray]) -> bool:

@@ -1,6 +1,7 @@
 """Simulated data sets with planted clusters."""
 
 import copy
+import inspect
 import operator
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -12,30 +13,15 @@ import pandas as pd
 
 from ..errors import InputError
 from ..models.base import Fit, Model
-from ..models.bernoulli import Bernoulli
-from ..models.beta_bernoulli import BetaBernoulli
-from ..models.compound_poisson import CompoundPoisson
-from ..models.exponential import Exponential
-from ..models.multinomial import Multinomial
-from ..models.negative_binomial import NegativeBinomial
-from ..models.normal import Normal
-from ..models.ordinal import Ordinal
-from ..models.permutation import SpaceTimePermutation
 from ..models.planting.base import Draw, Planting
-from ..models.planting.planted import Cluster, Mark, Planted
-from ..models.poisson import Poisson
-from ..models.poisson_trend import PoissonTrend
-from ..scanning.analysis import Analysis, Stage
+from ..models.planting.planted import Cluster, Mark, Planted, effects_of
+from ..models.streams import StreamPlanting
+from ..scanning.analysis import Analysis
 from ..scanning.settings import decoded
 from ..study import keys, options
+from ..study.cautions import silenced
 from ..study.periods import Time
 from ..windows.circle import Circle
-from .plant_dates import DatePlanting
-from .plant_events import EventPlanting
-from .plant_labels import CasePlanting, CategoryPlanting
-from .plant_rates import RatePlanting, TrendPlanting
-from .plant_streams import StreamPlanting
-from .plant_values import HazardPlanting, ShiftPlanting
 
 MOST_DATASETS = 1_000_000
 #: The keywords of `scan` that a study can vary.
@@ -47,30 +33,12 @@ SCAN_DEFAULTS: dict[str, Any] = {
     "max_reported": None,
     "overlap": "none",
 }
-_PLANTINGS: dict[type, Any] = {
-    Poisson: RatePlanting,
-    PoissonTrend: TrendPlanting,
-    Bernoulli: CasePlanting,
-    BetaBernoulli: CasePlanting,
-    Multinomial: CategoryPlanting,
-    Ordinal: CategoryPlanting,
-    SpaceTimePermutation: DatePlanting,
-    Normal: ShiftPlanting,
-    Exponential: HazardPlanting,
-    NegativeBinomial: EventPlanting,
-    CompoundPoisson: EventPlanting,
-}
 
 
 def analysis_of(keywords: Mapping[str, Any]) -> Analysis:
     """The analysis that ``scan(**keywords)`` would run."""
     usual = {"alpha": 0.05, "iterative": False, "sequential": False, "replicates": 999, "seed": 0}
     return Analysis(**{**SCAN_DEFAULTS, **usual, **keywords})
-
-
-def fitted_models(stage: Stage) -> list[tuple[Any, Fit]]:
-    """Each data stream's model and fit."""
-    return list(zip(stage.analysis.models, getattr(stage.fit, "fits", [stage.fit]), strict=True))
 
 
 def name_of(model: Any) -> str:
@@ -212,20 +180,20 @@ def simulate(
         raise InputError("A bump has no inside and outside whose counts could be fixed. Leave fixed out.")
     given = {"total": total is not None and options.integer("total", total, 1, 2**52), "fixed": bool(fixed)}
     given = {keyword: value for keyword, value in given.items() if value}
-    streams = [_planting_of(stage, fit, each, planted, given) for each, fit in fitted_models(stage)]
+    streams = [_planting_of(fit, planted, given) for fit in stage.fit.streams.values()]
     planting = streams[0] if len(streams) == 1 else StreamPlanting(streams)
-    marks = [Mark(each, each._strength(stage.study), each._during(stage.study)) for each in planted]
+    marks = [Mark.of(each, stage.study) for each in planted]
     return Simulation(model, planting, marks, count, seed)
 
 
-def _planting_of(stage: Stage, fit: Fit, model: Model, planted: Sequence[Planted], given: dict[str, Any]) -> Planting:
-    name, kind = name_of(model), _PLANTINGS.get(type(model))
-    if kind is None:
-        raise InputError(f"{name} has no way to plant a cluster. Simulate with another model of the same data.")
+def _planting_of(fit: Fit, planted: Sequence[Planted], given: dict[str, Any]) -> Planting:
+    name = name_of(fit.model)
     if not fit.is_case.any():
         raise InputError("The data has no cases to move. Give it at least one, in any place, and set total=.")
-    if strays := [keyword for keyword in given if keyword not in kind.takes]:
+    if strays := [keyword for keyword in given if keyword not in inspect.signature(fit.planting).parameters]:
         raise InputError(f"{strays[0]}= does not apply to {name}. Leave it out.")
-    if strays := [effect for each in planted for effect in each._effects if effect not in kind.effects]:
-        raise InputError(f"{strays[0]}= does not apply to {name}. Use {' or '.join(kind.effects)}.")
-    return kind(stage.study, model, fit.rules, **given)
+    with silenced():
+        planting = fit.planting(**given)
+    if strays := [effect for each in planted for effect in effects_of(each) if effect not in planting.effects]:
+        raise InputError(f"{strays[0]}= does not apply to {name}. Use {' or '.join(planting.effects)}.")
+    return planting

@@ -14,7 +14,7 @@ from ..engine.threads import Progress, Threads
 from ..errors import InputError
 from ..models.base import Model
 from ..models.planting.base import Planting
-from ..models.planting.planted import Cluster, Mark
+from ..models.planting.planted import Cluster, Mark, periods_during
 from ..results.frames import local_frame
 from ..study import options
 from ..study.periods import Time
@@ -113,7 +113,7 @@ def detectable(
         planting,
         options.integer("k", 1 if k is None else k, 1, max(len(study.space) - 1, 1)),
         0.0 if radius is None else study.space.length("radius", radius),
-        Cluster((), rr=1, start=start, end=end)._during(study),
+        periods_during(Cluster((), rr=1, start=start, end=end), study),
         category,
         -1 if keywords["direction"] == "low" else 1,
         power,
@@ -154,7 +154,7 @@ class _Search:
         return distance <= max(np.partition(distance, self.k - 1)[self.k - 1], self.radius) * (1 + TIE)
 
     def effect(self, level: Any) -> Any:
-        if spread := getattr(self.planting, "spread", None):
+        if spread := self.planting.spread:
             return self.sign * spread * np.exp(level)
         return (1 + np.exp(level)) ** self.sign
 

@@ -1,6 +1,6 @@
 """The methods paragraph of a scan or a test."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
 
@@ -9,23 +9,10 @@ import pandas as pd
 from ..results.access import alpha_of, record_of, settings_in
 from ..results.methods import method_named
 from ..results.summary import name_of, period_of, scan_name, sought, window_name
+from ..surveillance.replay import PROSPECTIVE_SCAN
 from ..wording import Source, counted, listed
-from .references import REFERENCES
+from . import references
 
-_SOURCES = {
-    "Poisson": "Kulldorff 1997",
-    "Bernoulli": "Kulldorff 1997",
-    "BetaBernoulli": "Read et al. 2012",
-    "Multinomial": "Jung et al. 2010",
-    "Ordinal": "Jung et al. 2007",
-    "SpaceTimePermutation": "Kulldorff et al. 2005",
-    "NegativeBinomial": "Chang and Rosychuk 2015",
-    "CompoundPoisson": "Chang and Rosychuk 2015",
-    "Normal": "Kulldorff et al. 2009",
-    "Exponential": "Huang et al. 2007",
-    "Ellipse": "Kulldorff et al. 2006",
-    "Flexible": "Tango and Takahashi 2005",
-}
 _OVERLAPS = {
     "none": "share no location{} with a more likely one",
     "no_centers": "neither hold the centre of a more likely one nor have their centre in one{}",
@@ -44,10 +31,8 @@ class Bibliography:
 
     cited: set[Source] = field(default_factory=set)
 
-    def cite(self, *sources: Source | str | None) -> str:
-        known = list(
-            dict.fromkeys(Source(each, REFERENCES[each]) if isinstance(each, str) else each for each in sources if each)
-        )
+    def cite(self, *sources: Source | None) -> str:
+        known = list(dict.fromkeys(filter(None, sources)))
         self.cited.update(known)
         return f" ({'; '.join(each.cited_as for each in known)})" if known else ""
 
@@ -57,22 +42,13 @@ class Bibliography:
 
 def scan_methods(clusters: Any, books: Bibliography) -> str:
     analysis = record_of(clusters).analysis
-    models, window = analysis.models, analysis.window
-    sources = [_SOURCES.get(type(model).__name__) for model in models]
-    sources += ["Huang et al. 2009" for model in models if getattr(model, "weights", None) is not None]
-    sources += ["Kulldorff et al. 2007"] * (len(models) > 1)
-    name = scan_name(analysis)
-    sentences = [f"A {name}{books.cite(*sources)} looked for clusters with {sought(analysis)}."]
-    for place, model in enumerate(models):
-        subject = "The model" if len(models) == 1 else f"Data stream {place + 1}"
-        own = _settings({each.name: getattr(model, each.name) for each in fields(model)})
-        sentences.append(f"{subject} used {own}." if own else f"{subject} counted each row as one case.")
-    if window is not None:
-        shapes = window_name(analysis) + books.cite(_SOURCES.get(type(window).__name__))
-        sentences.append(f"The windows were {shapes}, over {counted(len(analysis.stage.study.space), 'location')}.")
-        left = {each.name: getattr(window, each.name) for each in fields(window)}
-        if own := _settings({key: each for key, each in left.items() if key not in ("max_size", "max_radius", "k")}):
-            sentences.append(f"They had {own}.")
+    words, shapes = analysis.words, analysis.window_words
+    opening = f"A {scan_name(analysis)}{books.cite(*words.sources)} looked for clusters with {sought(analysis)}."
+    sentences = [opening, *words.method]
+    if analysis.window is not None:
+        places = counted(len(analysis.stage.study.space), "location")
+        sentences += [f"The windows were {window_name(analysis)}{books.cite(*shapes.sources)}, over {places}."]
+        sentences += shapes.method
     if analysis.time is not None:
         sentences += _time(analysis, books)
     if analysis.min_rr is not None:
@@ -88,7 +64,7 @@ def _time(analysis: Any, books: Bibliography) -> list[str]:
     sentences = [f"The study period, {period_of(analysis)}, was {'folded' if time.seasonal else 'cut'} into {cut}."]
     if analysis.scans_time:
         shortest, longest = periods.lengths()
-        source = "Kulldorff 2001" if time.prospective else "Kulldorff et al. 1998" if analysis.window else None
+        source = PROSPECTIVE_SCAN if time.prospective else references.SPACE_TIME_SCAN if analysis.window else None
         lengths = f"{shortest} to " * (shortest < longest) + counted(longest, "period")
         sentences.append(f"A cluster could last {lengths}{', up to the end' * time.prospective}{books.cite(source)}.")
     if time.adjust_since is not None:
@@ -103,18 +79,17 @@ def _inference(clusters: Any, books: Bibliography) -> list[str]:
         return ["No replicates were drawn, so there are no p-values."]
     sentences = [
         f"P-values rank each cluster among the largest statistics of {counted(drawn, 'Monte Carlo replicate')}"
-        f"{books.cite('Dwass 1957')}, drawn with seed {analysis.seed}, and so allow for the search over windows.",
+        f"{books.cite(references.MONTE_CARLO)}, drawn with seed {analysis.seed}, and so allow for the search "
+        "over windows.",
         f"The significance level was {alpha_of(clusters):g}.",
     ]
     if drawn < analysis.replicates:
-        stopped = (
-            f"Simulation stopped early, once no cluster could be significant{books.cite('Besag and Clifford 1991')}."
-        )
+        stopped = f"Simulation stopped early, once no cluster could be significant{books.cite(references.SEQUENTIAL)}."
         sentences.append(stopped)
     if analysis.scans_time and analysis.time.prospective and analysis.stage.fit.gumbel:
         sentences.append(
             "Where no replicate reached a cluster, its recurrence interval comes from a Gumbel distribution fitted to "
-            f"them{books.cite('Abrams et al. 2010')}."
+            f"them{books.cite(references.GUMBEL)}."
         )
     return sentences
 
@@ -125,12 +100,12 @@ def _selection(clusters: Any, books: Bibliography) -> list[str]:
     if record.reported_size is not None:
         limit = f"Only clusters of up to {100 * record.reported_size:g}% were reported"
         if isinstance(criterion := analysis.max_reported, str):
-            source = books.cite("Han et al. 2016" if criterion == "gini" else "Moon et al. 2023")
+            source = books.cite(references.GINI if criterion == "gini" else references.SIZE_CRITERIA)
             name = criterion.title() if criterion in ("gini", "elbow") else criterion.upper().replace("_", "-")
             limit += f", a size chosen by the {name} criterion{source}"
         sentences.append(f"{limit}.")
     if analysis.iterative:
-        source = books.cite("Zhang et al. 2010")
+        source = books.cite(references.ITERATIVE)
         sentences.append(f"After each significant cluster, its locations were removed and the scan repeated{source}.")
     elif analysis.window is not None:
         rule = _OVERLAPS[analysis.overlap].format(" at the same time" * analysis.scans_time)

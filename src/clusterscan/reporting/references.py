@@ -1,39 +1,39 @@
-"""The publications that a report can cite, by the words that cite them."""
-# ruff: noqa: E501
+"""The sources of the steps that all scans share. Models, windows and tests bring their own."""
 
-REFERENCES = {
-    "Abrams et al. 2010": "Abrams A, Kleinman K, Kulldorff M. Gumbel based p-value approximations for spatial scan statistics. International Journal of Health Geographics 2010; 9:61.",
-    "Anselin 1995": "Anselin L. Local indicators of spatial association: LISA. Geographical Analysis 1995.",
-    "Besag and Clifford 1991": "Besag J, Clifford J. Sequential Monte Carlo p-values. Biometrika 1991; 78:301–330.",
-    "Besag and Newell 1991": "Besag J, Newell J. The detection of clusters in rare diseases. Journal of the Royal Statistical Society A 1991; 154:143–155.",
-    "Chang and Rosychuk 2015": "Chang H-M, Rosychuk RJ. A spatial scan statistic for compound Poisson data, using the negative binomial distribution and accounting for population stratification. Statistica Sinica 2015. doi:10.5705/ss.2013.215w.",
-    "Cuzick and Edwards 1990": "Cuzick J, Edwards R. Spatial clustering for inhomogeneous populations. Journal of the Royal Statistical Society B 1990; 52:73–104.",
-    "Dat 1982": "Dat NV. Tests for time-space clustering of disease. PhD dissertation, University of North Carolina, Chapel Hill, 1982.",
-    "Dwass 1957": "Dwass M. Modified randomization tests for nonparametric hypotheses. Annals of Mathematical Statistics 1957; 28:181–187.",
-    "Ederer et al. 1964": "Ederer F, Myers MH, Mantel N. A statistical problem in space and time: do leukemia cases come in clusters? Biometrics 1964; 20:626–638.",
-    "Han et al. 2016": "Han J, Zhu L, Kulldorff M, Hostovich S, Stinchcomb DG, Tatalovich Z, Lewis DR, Feuer EJ. Using Gini coefficient to determining optimal cluster reporting sizes for spatial scan statistics. International Journal of Health Geographics 2016; 15:27.",
-    "Huang et al. 2007": "Huang L, Kulldorff M, Gregorio D. A spatial scan statistic for survival data. Biometrics 2007; 63:109–118.",
-    "Huang et al. 2009": "Huang L, Tiwari R, et al. Weighted normal spatial scan statistic for heterogeneous population data. Journal of the American Statistical Association 2009; 104:886–898.",
-    "Jacquez 1996": "Jacquez GM. A k nearest neighbor test for space-time interaction. Statistics in Medicine 1996; 15:1935–1949.",
-    "Jung et al. 2007": "Jung I, Kulldorff M, Klassen A. A spatial scan statistic for ordinal data. Statistics in Medicine 2007; 26:1594–1607.",
-    "Jung et al. 2010": "Jung I, Kulldorff M, Richard OJ. A spatial scan statistic for multinomial data. Statistics in Medicine 2010; 29:1910.",
-    "Kafadar et al. 2004": "Kafadar K, Kim AK, et al. A brief evaluation of statistical methods for detecting disease clusters in time and/or space. Department of Mathematics, University of Colorado-Denver, 2004.",
-    "Knox 1964": "Knox EG. The detection of space-time interactions. Applied Statistics 1964; 13:25–30.",
-    "Kulldorff 1997": "Kulldorff M. A spatial scan statistic. Communications in Statistics: Theory and Methods 1997; 26:1481–1496.",
-    "Kulldorff 2001": "Kulldorff M. Prospective time-periodic geographical disease surveillance using a scan statistic. Journal of the Royal Statistical Society A 2001; 164:61–72.",
-    "Kulldorff et al. 1998": "Kulldorff M, Athas W, Feuer E, Miller B, Key C. Evaluating cluster alarms: a space-time scan statistic and brain cancer in Los Alamos, New Mexico. American Journal of Public Health 1998; 88:1377–1380.",
-    "Kulldorff et al. 2005": "Kulldorff M, Heffernan R, Hartman J, Assunção RM, Mostashari F. A space-time permutation scan statistic for the early detection of disease outbreaks. PLoS Medicine 2005; 2:216–224.",
-    "Kulldorff et al. 2006": "Kulldorff M, Huang L, Pickle L, Duczmal L. An elliptic spatial scan statistic. Statistics in Medicine 2006; 25:3929–3943.",
-    "Kulldorff et al. 2007": "Kulldorff M, Mostashari F, Duczmal L, Yih K, Kleinman K, Platt R. Multivariate scan statistics for disease surveillance. Statistics in Medicine 2007; 26:1824–1833.",
-    "Kulldorff et al. 2009": "Kulldorff M, Huang L, Konty K. A scan statistic for continuous data based on the normal probability model. International Journal of Health Geographics 2009; 8:58.",
-    "Mantel 1967": "Mantel N. The detection of disease clustering and a generalized regression approach. Cancer Research 1967; 27:209–220.",
-    "Moon et al. 2023": "Moon J, Kim M, Jung I. Optimizing the maximum reported cluster size for the multinomial-based spatial scan statistic. International Journal of Health Geographics 2023. doi:10.1186/s12942-023-00353-4.",
-    "Openshaw et al. 1987": "Openshaw S, Charlton M, Wymer C, Craft A. A mark 1 geographical analysis machine for the automated analysis of point data sets. 1987.",
-    "Read et al. 2012": "Read S, Bath PA, Willett P, Maheswaran R. A pilot inference study for a beta-Bernoulli spatial scan statistic. Proceedings of the GIS Research UK 20th Annual Conference 2012; 1:67–71.",
-    "Rogerson 2001": "Rogerson PA. Monitoring point patterns for the development of space-time clusters. Journal of the Royal Statistical Society A 2001; 164:87–96.",
-    "Stone 1988": "Stone RA. Investigation of excess environmental risk around putative sources: statistical problems and a proposed test. Statistics in Medicine 1988; 7:649–660.",
-    "Tango 1995": "Tango T. A class of tests for detecting 'general' and 'focused' clustering of rare diseases. Statistics in Medicine 1995; 14:2323–2334.",
-    "Tango and Takahashi 2005": "Tango T, Takahashi K. A flexibly shaped spatial scan statistic for detecting clusters. International Journal of Health Geographics 2005; 4:11.",
-    "Waller et al. 1992": "Waller LA, Turnbull BW, Clark LC, Nasca P. Chronic disease surveillance and testing of clustering of disease and exposure. Environmetrics 1992; 3:281–300.",
-    "Zhang et al. 2010": "Zhang Z, Kulldorff M, Assunção R. Spatial scan statistics adjusted for multiple clusters. Journal of Probability and Statistics 2010; 642379.",
-}
+from ..wording import Source
+
+SPACE_TIME_SCAN = Source(
+    "Kulldorff et al. 1998",
+    "Kulldorff M, Athas W, Feuer E, Miller B, Key C. Evaluating cluster alarms: a space-time scan statistic "
+    "and brain cancer in Los Alamos, New Mexico. American Journal of Public Health 1998; 88:1377–1380.",
+)
+MONTE_CARLO = Source(
+    "Dwass 1957",
+    "Dwass M. Modified randomization tests for nonparametric hypotheses. Annals of Mathematical Statistics "
+    "1957; 28:181–187.",
+)
+SEQUENTIAL = Source(
+    "Besag and Clifford 1991",
+    "Besag J, Clifford J. Sequential Monte Carlo p-values. Biometrika 1991; 78:301–330.",
+)
+GUMBEL = Source(
+    "Abrams et al. 2010",
+    "Abrams A, Kleinman K, Kulldorff M. Gumbel based p-value approximations for spatial scan statistics. "
+    "International Journal of Health Geographics 2010; 9:61.",
+)
+GINI = Source(
+    "Han et al. 2016",
+    "Han J, Zhu L, Kulldorff M, Hostovich S, Stinchcomb DG, Tatalovich Z, Lewis DR, Feuer EJ. Using Gini "
+    "coefficient to determining optimal cluster reporting sizes for spatial scan statistics. International "
+    "Journal of Health Geographics 2016; 15:27.",
+)
+SIZE_CRITERIA = Source(
+    "Moon et al. 2023",
+    "Moon J, Kim M, Jung I. Optimizing the maximum reported cluster size for the multinomial-based spatial "
+    "scan statistic. International Journal of Health Geographics 2023. doi:10.1186/s12942-023-00353-4.",
+)
+ITERATIVE = Source(
+    "Zhang et al. 2010",
+    "Zhang Z, Kulldorff M, Assunção R. Spatial scan statistics adjusted for multiple clusters. Journal of "
+    "Probability and Statistics 2010; 642379.",
+)

@@ -15,16 +15,7 @@ from ..plot.classical_charts import series_keys
 from ..plot.figures import MOST_PANELS
 from ..plot.significance_maps import ground_of, is_mappable
 from ..results import display, summary
-from ..results.access import (
-    added_columns,
-    alpha_of,
-    distinct,
-    is_scan,
-    p_values_of,
-    parts_of,
-    record_of,
-    settings_in,
-)
+from ..results.access import added_columns, alpha_of, distinct, is_scan, p_values_of, parts_of, record_of, settings_in
 from ..results.findings_summary import conclusions, is_chart
 from ..wording import counted
 from .methods import Bibliography, other_methods, scan_methods

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..study import columns, options
+from ..models.base import floats as floats
+from ..study import options
 from ..study.cautions import notes_on
 from ..wording import DEFAULT_ALPHA
 from .identity import first_of_each, refuse_renumbered
 
 if TYPE_CHECKING:
+    from ..scanning.analysis import Analysis
     from ..scanning.record import Extent, Record
 
 #: Where a local test's own columns begin, in results that were stored before they listed them.
@@ -82,47 +84,22 @@ def alpha_of(result: Any, alpha: float | None = None) -> float:
     return record_of(result).analysis.alpha if is_scan(result) else settings_in(result).get("alpha") or DEFAULT_ALPHA
 
 
-def floats(frame: pd.DataFrame, name: Any) -> np.ndarray:
-    return columns.column(frame, name).to_numpy(dtype=float, na_value=np.nan)
-
-
 def p_values_of(result: pd.DataFrame) -> np.ndarray:
     """The p-values to judge by: the adjusted ones, if there are any."""
     return floats(result, "p_adjusted" if "p_adjusted" in result.columns else "p_value")
 
 
-def parts_of(analysis: Any) -> list[str]:
+def parts_of(analysis: Analysis) -> list[str]:
     """The categories or data streams that have relative risks of their own."""
-    return [name.removeprefix("rr_") for name in analysis.stage.fit.columns([]) if name.startswith("rr_")]
+    return analysis.stage.fit.labels
 
 
 def sides_of(clusters: Any) -> np.ndarray:
     """Whether each cluster is "high" or "low", or "other" if it only differs, as a mix of categories does."""
-    analysis, count = record_of(clusters).analysis, len(clusters)
-    if any(type(model).__name__ == "Multinomial" for model in analysis.models):
-        return np.full(count, "other")
-    if analysis.direction != "both":
-        return np.full(count, analysis.direction)
-    lean = _lean(clusters)
+    record = record_of(clusters)
+    if record.analysis.words.sides is None:
+        return np.full(len(clusters), "other")
+    if record.analysis.direction != "both":
+        return np.full(len(clusters), record.analysis.direction)
+    lean = record.fit.lean(clusters)
     return np.select([lean > 0, lean < 0], ["high", "low"], "other")
-
-
-def _lean(clusters: Any) -> np.ndarray:
-    own = record_of(clusters).fit.columns([])
-    if (parts := parts_of(record_of(clusters).analysis)) and "observed" in own:
-        observed, expected = (
-            np.array([floats(clusters, f"{kind}_{part}") for part in parts]) for kind in ("obs", "exp")
-        )
-        if "dominant" in own:
-            return np.arange(len(parts)) @ (observed - expected)
-        # Streams add up on each side, and the stronger side is the cluster's.
-        from scipy.special import kl_div
-
-        return (np.sign(observed - expected) * kl_div(observed, expected)).sum(axis=0)
-    if "trend_in" in own:
-        return floats(clusters, "trend_in") - floats(clusters, "trend_out")
-    if "rr" in own:
-        return floats(clusters, "rr") - 1
-    if "mean_in" in own:
-        return floats(clusters, "mean_in") - floats(clusters, "mean_out")
-    return np.zeros(len(clusters))

@@ -1,73 +1,25 @@
 """A scan in words."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..wording import Text, capital, counted, distance, listed, number, span, verdict
-from .access import (
-    alpha_of,
-    distinct,
-    is_scan,
-    notes_of,
-    p_values_of,
-    parts_of,
-    record_of,
-    settings_in,
-    sides_of,
-)
+from ..wording import Text, capital, counted, distance, listed, recurrence_text, span, verdict
+from .access import alpha_of, distinct, is_scan, notes_of, p_values_of, record_of, settings_in, sides_of
 from .methods import method_named
 
-_MOST_DESCRIBED, _MOST_PARTS = 10, 6
-_MODELS = {
-    "BetaBernoulli": "beta-Bernoulli",
-    "CompoundPoisson": "compound Poisson",
-    "PoissonTrend": "Poisson trend",
-    "SpaceTimePermutation": "permutation",
-    "Poisson": "Poisson",
-    "Bernoulli": "Bernoulli",
-}
-_WINDOWS = {
-    "Circle": "circles",
-    "Ellipse": "ellipses",
-    "Rectangle": "rectangles",
-    "Flexible": "flexible shapes",
-    "Network": "windows along a network",
-    "Zones": "given zones",
-}
-#: What a window's size is a share of.
-_SIZES = {
-    **dict.fromkeys(["Poisson", "PoissonTrend"], "expected cases"),
-    **dict.fromkeys(["NegativeBinomial", "CompoundPoisson"], "population"),
-    "SpaceTimePermutation": "cases",
-}
-#: What a high and a low cluster are.
-_SIDES = {
-    "Exponential": ("short survival", "long survival"),
-    "Normal": ("high values", "low values"),
-    "Ordinal": ("later categories", "earlier categories"),
-    "PoissonTrend": ("higher trends", "lower trends"),
-}
-
-
-def model_name(model: Any) -> str:
-    name = type(model).__name__
-    return _MODELS.get(name, re.sub(r"(?<=.)(?=[A-Z])", " ", name).lower())
+_MOST_DESCRIBED = 10
 
 
 def side_name(analysis: Any, side: str) -> str:
-    kinds = {type(model).__name__ for model in analysis.models}
-    if side == "other":
-        return "different mix" if "Multinomial" in kinds else "high or low"
-    names = {_SIDES.get(kind, ("high rates", "low rates")) for kind in kinds}
-    return (names.pop() if len(names) == 1 else _SIDES["Normal"])[side == "low"]
+    sides = analysis.words.sides
+    return "different mix" if sides is None else "high or low" if side == "other" else sides[side == "low"]
 
 
 def sought(analysis: Any) -> str:
-    if type(analysis.models[0]).__name__ == "Multinomial":
+    if analysis.words.sides is None:
         return "a different mix of categories"
     sides = ["high", "low"] if analysis.direction == "both" else [analysis.direction]
     return " or ".join(side_name(analysis, side) for side in sides)
@@ -79,7 +31,7 @@ def scan_name(analysis: Any) -> str:
     if analysis.scans_time:
         words += ["prospective"] * analysis.time.prospective + ["seasonal"] * analysis.time.seasonal
     words.append("temporal" if analysis.window is None else "space-time" if analysis.scans_time else "spatial")
-    return " ".join([*words, listed(list(dict.fromkeys(map(model_name, analysis.models)))), "scan"])
+    return " ".join([*words, listed(analysis.model_names), "scan"])
 
 
 def name_of(result: Any) -> str:
@@ -91,16 +43,9 @@ def name_of(result: Any) -> str:
 
 
 def window_name(analysis: Any) -> str:
-    window = analysis.window
-    name = _WINDOWS.get(type(window).__name__, "windows")
-    limits = []
-    if (size := getattr(window, "max_size", 1)) < 1:
-        limits.append(f"{100 * size:g}% of the {_SIZES.get(type(analysis.models[0]).__name__, 'observations')}")
-    if (radius := getattr(window, "max_radius", None)) is not None:
-        limits.append(f"a radius of {radius if isinstance(radius, str) else distance(radius, analysis.gdf.crs)}")
-    if (k := getattr(window, "k", None)) is not None:
-        limits.append(counted(k, "location"))
-    return f"{name} of up to {listed(limits)}" if limits else name
+    words, size = analysis.window_words, getattr(analysis.window, "max_size", 1)
+    limits = [f"{100 * size:g}% of the {analysis.words.size}"] * (size < 1) + list(words.limits)
+    return f"{words.shapes} of up to {listed(limits)}" if limits else words.shapes
 
 
 def period_of(analysis: Any, periods: np.ndarray | None = None) -> str:
@@ -147,19 +92,6 @@ def finding(clusters: Any) -> str:
     return f"{held}{subject} significant at the {alpha:g} level{' among them' if held else ''}."
 
 
-def effect(row: Mapping[str, Any]) -> str:
-    """A cluster's size of effect, short enough for a legend."""
-    if "trend_in" in row and "trend_out" in row:
-        return f"trend {number(row['trend_in'])}% against {number(row['trend_out'])}%"
-    if "rr" in row:
-        return f"relative risk {number(row['rr'])}"
-    if f"rr_{row.get('dominant')}" in row:
-        return f"{row['dominant']} × {number(row['rr_' + row['dominant']])}"
-    if "mean_in" in row and "mean_out" in row:
-        return f"mean {number(row['mean_in'])} against {number(row['mean_out'])}"
-    return ""
-
-
 def when(clusters: Any, row: Mapping[str, Any]) -> str:
     analysis = record_of(clusters).analysis
     return (
@@ -174,9 +106,10 @@ def _where(clusters: Any, row: Mapping[str, Any]) -> str:
     place = counted(row["n_locs"], "location") if "n_locs" in row else "locations"
     if pd.isna(center := row.get("center")):
         return place
-    if type(analysis.window).__name__ == "Zones":
-        return f"{place} in zone {center}"
-    if analysis.id is None and not isinstance(center, str) and getattr(analysis.window, "centers", None) is None:
+    words = analysis.window_words
+    if words.before_center:
+        return f"{place} {words.before_center} {center}"
+    if analysis.id is None and not isinstance(center, str) and not words.own_centers:
         center = f"row {center}"
     if row.get("n_locs") == 1 and not row.get("radius"):
         return f"{place}, {center}"
@@ -186,42 +119,36 @@ def _where(clusters: Any, row: Mapping[str, Any]) -> str:
 
 
 def _evidence(clusters: Any, row: Mapping[str, Any]) -> list[str]:
-    analysis, sentences = record_of(clusters).analysis, []
-    if {"observed", "expected", "rr"} <= row.keys():
-        counts = f"{number(row['observed'])} observed against {number(row['expected'])} expected"
-        sentences.append(f"{counts}, a relative risk of {number(row['rr'])}.")
-    elif "observed" in row:
-        sentences.append(f"{counted(row['observed'], 'observation')}.")
-    own = {name: risk for name in parts_of(analysis) if pd.notna(risk := row.get(f"rr_{name}", pd.NA))}
-    if own:
-        risks = [f"{number(own[name])} for {name}" for name in sorted(own, key=lambda name: -own[name])[:_MOST_PARTS]]
-        sentences.append(f"{'Highest relative' if len(own) > _MOST_PARTS else 'Relative'} risks: {', '.join(risks)}.")
-    if {"mean_in", "mean_out"} <= row.keys():
-        sentences.append(f"The mean is {number(row['mean_in'])} inside and {number(row['mean_out'])} outside.")
-    if {"trend_in", "trend_out"} <= row.keys():
-        per = "step" if analysis.time.unit == "step" else "year"
-        inside, outside = number(row["trend_in"]), number(row["trend_out"])
-        sentences.append(f"The rate changes by {inside}% a {per} inside and {outside}% outside.")
-    if pd.notna(wait := row.get("recurrence", pd.NA)):
-        unit, size = ("step", 1) if analysis.time.unit == "step" else ("day", 1) if wait < 730 else ("year", 365.25)
-        often = f"about once in {counted(float(f'{wait / size:.2g}'), unit)}"
-        often = f"less than once in a million {unit}s" if wait / size > 1e6 else often
+    record = record_of(clusters)
+    sentences = record.fit.evidence(row)
+    if pd.notna(wait := row.get("recurrence", pd.NA)) and record.study.periods is not None:
+        text = recurrence_text(wait, record.study.periods.dated)
+        often = f"less than once in {text[5:]}" if text.startswith("over ") else f"about once in {text}"
         sentences.append(f"Chance alone gives so strong a signal {often}.")
     return sentences
 
 
-def paragraphs(clusters: Any) -> list[str]:
-    """The finding, then each significant cluster, or else the most likely."""
+def paragraphs(clusters: Any, signals: np.ndarray | None = None) -> list[str]:
+    """The finding, then each significant cluster, or else the most likely.
+
+    `signals` marks the rows that pass a stricter or looser rule than the scan's own, such as one on recurrence.
+    """
     alpha, analysis = alpha_of(clusters), record_of(clusters).analysis
+    passing = None if signals is None else clusters["cluster"][signals]
     clusters = distinct(clusters)
     p, sides = p_values_of(clusters), sides_of(clusters)
-    chosen = notable(clusters, alpha)
-    result = [finding(clusters)]
+    chosen, result = notable(clusters, alpha), [finding(clusters)]
+    if passing is not None and not np.array_equal(signals := clusters["cluster"].isin(passing), p <= alpha):
+        count = int(signals.sum())
+        subject = f"{counted(count, 'cluster')} {'meets' if count == 1 else 'meet'}" if count else "No cluster meets"
+        result.insert(0, f"{subject} the rule for a signal.")
+        chosen = np.flatnonzero(signals) if count else chosen[:1]
     for position in chosen[:_MOST_DESCRIBED]:
         row = clusters.iloc[position].to_dict()
         side = f"{side_name(analysis, sides[position])}, " if analysis.direction == "both" else ""
         place = ", ".join(filter(None, [_where(clusters, row), when(clusters, row)]))
-        opening = f"Cluster {row['cluster']} ({side}{verdict(p[position], alpha)}): {place}."
+        quiet = ", no signal" * (passing is not None and p[position] <= alpha and row["cluster"] not in passing.array)
+        opening = f"Cluster {row['cluster']} ({side}{verdict(p[position], alpha)}{quiet}): {place}."
         result.append(" ".join([opening, *_evidence(clusters, row)]))
     if len(chosen) > _MOST_DESCRIBED:
         result.append(f"The table has {counted(len(chosen) - _MOST_DESCRIBED, 'more significant cluster')}.")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..models.poisson import Poisson
+from ..models.rates.poisson import Poisson
 from ..study import columns, dates
 from ..study.layout import Rows, Study, strata_of, sums
 from ..study.population import census_days, known_risk
@@ -40,7 +40,7 @@ class DataFiles:
         if family == Family.BERNOULLI or family.has_categories:
             return [self._labelled(fit, fit.table[:, each], family) for each in range(fit.table.shape[1])]
         if family == Family.POISSON:
-            return [self._poisson(model, getattr(fit, "_rates", fit))]
+            return [self._poisson(model, fit.by_period)]
         if family == Family.PERMUTATION:
             return [{"cas": self._cases(rows, rows.counts(model.cases), *self._covariates(model, rows)[0])}]
         if family == Family.EXPONENTIAL:
@@ -66,7 +66,7 @@ class DataFiles:
     def _labelled(self, fit: Any, table: np.ndarray, family: Family) -> DataSet:
         """From counts as [cell, category]."""
         study, (cell, category) = self._study, np.nonzero(table)
-        period, location = np.divmod(fit._cells[cell], len(study.space))
+        period, location = np.divmod(fit.cells[cell], len(study.space))
         if self._periods is not None:
             # A season's cases are dated in the first year that has that season.
             present, first = np.unique(self._periods.period_of_piece, return_index=True)
@@ -78,7 +78,7 @@ class DataFiles:
         return {"cas": [each[category == 0] for each in lines], "ctl": [each[category == 1] for each in lines]}
 
     def _poisson(self, model: Poisson, fit: Any) -> DataSet:
-        study, rows, exposure = self._study, fit.rows, fit._exposure
+        study, rows, exposure = self._study, fit.rows, fit.exposure
         risk = (
             np.ones(len(exposure.owner))
             if model.known_risks is None

@@ -6,8 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..models.base import Columns, Model, divergence, ratio, relative_risk
-from ..models.streams import StreamsFit
-from ..models.trends import DAYS_PER_YEAR
+from ..models.rates.trends import DAYS_PER_YEAR
 from ..scanning.analysis import Stage
 from ..study.layout import Region, sums
 from .vocabulary import Family
@@ -37,7 +36,7 @@ def family_of(model: Model) -> Family:
 
 def fits_of(stage: Stage) -> list:
     """One for each data stream."""
-    return stage.fit.fits if isinstance(stage.fit, StreamsFit) else [stage.fit]
+    return list(stage.fit.streams.values())
 
 
 def measures(stage: Stage, family: Family, regions: list[Region]) -> dict[tuple[int, int], Columns]:
@@ -61,7 +60,7 @@ def _counts(fit: Any, regions: list[Region]) -> Columns:
 
 def _trends(fit: Any, regions: list[Region], own: Columns) -> Columns:
     """log(observed / expected) = intercept + slope × period, counting periods from 0."""
-    study, rates = fit.study, fit._rates.part
+    study, rates = fit.study, fit.by_period.part
     period, location = np.divmod(rates.cells, len(study.space))
     expected = np.zeros((len(study.space), study.period_count))
     expected[location, period] = rates.base[:, 0]
@@ -109,9 +108,9 @@ def _means(fit: Any, regions: list[Region]) -> Columns:
     cells, cell = np.unique(fit.rows.cell, return_inverse=True)
     count = len(cell)
     found: Columns = {}
-    for prefix, weights in {"": np.ones(count), **({"W_": fit._weights} if fit._weighted else {})}.items():
-        center = np.average(fit._values, weights=weights) if count else 0.0
-        powers = weights[:, None] * (fit._values - center)[:, None] ** np.arange(3)
+    for prefix, weights in {"": np.ones(count), **({"W_": fit.weights} if fit.model.weights else {})}.items():
+        center = np.average(fit.values, weights=weights) if count else 0.0
+        powers = weights[:, None] * (fit.values - center)[:, None] ** np.arange(3)
         weight, total, squares = fit.study.totals(cells, sums(cell, powers, len(cells)), regions).T
         inside, outside = ratio(total, weight), ratio(-total, weights.sum() - weight)
         left = powers[:, 2].sum() - total * (inside - outside)

@@ -7,13 +7,13 @@ import pandas as pd
 
 from ..errors import InputError
 from ..models.base import Model
-from ..models.bernoulli import Bernoulli
 from ..models.exponential import Exponential
-from ..models.multinomial import Multinomial
+from ..models.labels.bernoulli import Bernoulli
+from ..models.labels.multinomial import Multinomial
+from ..models.labels.ordinal import Ordinal
 from ..models.normal import Normal
-from ..models.ordinal import Ordinal
-from ..models.permutation import SpaceTimePermutation
-from ..models.poisson import Poisson
+from ..models.rates.permutation import SpaceTimePermutation
+from ..models.rates.poisson import Poisson
 from .parameters import Parameters
 from .records import Records, covariates_of
 from .vocabulary import TRENDS, Family, Kind
@@ -126,7 +126,7 @@ def _poisson(parameters: Parameters, records: Records, cases: str, people: pd.Da
         "known_risks": records.known_risks() if parameters.flag("UseAdjustmentsByRRFile") else None,
     }
     if parameters.kind == Kind.TRENDS:
-        from ..models.poisson_trend import PoissonTrend
+        from ..models.rates.poisson_trend import PoissonTrend
 
         return PoissonTrend(cases, **keywords)
     return Poisson(cases, **keywords, trend=None if parameters.kind == Kind.SPACE else _trend(parameters))

@@ -114,7 +114,7 @@ def _space(analysis: Analysis, source: DataFiles, files: dict[str, list]) -> Set
         radius = space.length("max_radius", window.max_radius) / unit
         settings |= {"UseDistanceFromCenterOption": True, "MaxSpatialSizeInDistanceFromCenter": radius}
     if isinstance(window, Network):
-        links = analysis.stage.layout._links.tocoo()  # type: ignore[attr-defined]
+        links = analysis.stage.layout.links.tocoo()  # type: ignore[attr-defined]
         ids, once = source.ids[np.unique(study.place, return_index=True)[1]], links.row < links.col
         alone = np.setdiff1d(np.arange(len(ids)), links.row)
         blank = [""] * len(alone)

@@ -14,11 +14,12 @@ from ..engine.job import Job
 from ..engine.scoring import BOTH, HIGH, LOW
 from ..errors import InputError
 from ..models.base import Fit, Model, Rules
-from ..models.streams import StreamsFit
+from ..models.streams import StreamsFit, words_of
+from ..models.words import Words
 from ..study import limits, options
 from ..study.layout import Region, Study, study_of
 from ..study.periods import Time
-from ..windows.base import SIZE_SLACK, Ground, Layout, Window
+from ..windows.base import SIZE_SLACK, Ground, Layout, Window, WindowWords
 from ..windows.everywhere import Everywhere
 
 DIRECTIONS = {"high": HIGH, "low": LOW, "both": BOTH}
@@ -106,6 +107,18 @@ class Analysis:
     @property
     def scans_time(self) -> bool:
         return self.time is not None and self.models[0]._scans_time
+
+    @property
+    def model_names(self) -> list[str]:
+        return list(dict.fromkeys(model._name for model in self.models))
+
+    @property
+    def words(self) -> Words:
+        return words_of(self.models)
+
+    @property
+    def window_words(self) -> WindowWords:
+        return WindowWords("the whole area") if self.window is None else self.window._words(self.gdf.crs)
 
     def require_criteria(self) -> None:
         if not self.replicates:

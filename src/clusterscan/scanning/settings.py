@@ -1,7 +1,6 @@
 """A scan's keywords as values that JSON can hold, and back."""
 
 import datetime as dt
-import importlib
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import Any
@@ -13,6 +12,7 @@ import shapely
 
 from ..errors import InputError
 from ..models.base import Model
+from ..specs import spec_named
 from ..study import columns, dates
 from ..study.graphs import nodes_and_weights
 from ..study.periods import Time
@@ -82,8 +82,7 @@ def decoded(value: Any) -> Any:
     if not isinstance(value, Mapping):
         return value
     name, keywords = str(value.get("type")), {key: each for key, each in value.items() if key != "type"}
-    package = importlib.import_module(__name__.partition(".")[0])
-    kind = getattr(package, name) if name in package.__all__ and name[0].isupper() else None
+    kind = spec_named(name)
     if not (isinstance(kind, type) and issubclass(kind, _SPECS)):
         raise InputError(
             f"{name!r} is no model, window or time. Give its class as 'type', such as 'Poisson' or 'Circle'."

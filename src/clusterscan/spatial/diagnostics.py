@@ -10,9 +10,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..inference import Groups, Inference, Row
-from ..models.permutation import SpaceTimePermutation
-from ..models.tables import TableFit
-from ..results.access import record_of
+from ..models.labels.tables import TableFit
+from ..results.access import distinct, record_of
 from ..results.clusters import Clusters
 from ..results.methods import method
 from ..scanning.analysis import Analysis
@@ -75,6 +74,7 @@ def diagnostics(
     alpha = options.share("alpha", analysis.alpha if alpha is None else alpha)
     if "p_value" not in clusters or clusters["p_value"].isna().any():
         raise InputError("Without p-values no cluster is known to be significant. Scan with replicates above 0.")
+    clusters = distinct(clusters)
     significant = clusters[clusters["p_value"] <= alpha]
     locations = significant.locations
     # Rows at one location are one observation, as in the scan. The first stands for them on the graph.
@@ -103,13 +103,8 @@ def diagnostics(
 def _refuse_unsuitable(analysis: Analysis) -> None:
     if analysis.window is None:
         raise InputError("This scan looked at time alone, so its clusters have no place. Use cs.moran on the counts.")
-    if any(isinstance(model, SpaceTimePermutation) for model in analysis.models):
-        raise InputError(
-            "The permutation model takes each place's total as given, so it leaves no residuals to map. "
-            "To test for space-time interaction use cs.knox."
-        )
-    if analysis.time is not None and not analysis.scans_time:
-        raise InputError("These clusters differ in trend, not in level, so they cannot explain a map of totals.")
+    if reason := analysis.stage.fit.no_residuals:
+        raise InputError(reason)
 
 
 def _residuals(analysis: Analysis, place: np.ndarray) -> dict[str | None, Residuals]:
@@ -130,7 +125,7 @@ def _residuals(analysis: Analysis, place: np.ndarray) -> dict[str | None, Residu
     if "expected" in columns:
         return {None: of_counts("observed", "expected")}
     if "mean_in" in columns:
-        weight = fit.rows.by_place(fit.rows.counts(getattr(analysis.models[0], "weights", None), whole=False))
+        weight = fit.place_weights()
         return {None: partial(_about_mean, gathered(weight * np.nan_to_num(columns["mean_in"])), gathered(weight))}
     raise InputError("This model has no expected count or mean for each place. Diagnose each data stream's own scan.")
 

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..engine.chains import Chains
+from ..specs import Spec
 from ..study.layout import Study
+from ..wording import Source
 
 #: A window may pass its size limit by this share, which is rounding error.
 SIZE_SLACK = 1 + 1e-12
@@ -24,12 +26,31 @@ class Ground:
     local_p: Callable[[np.ndarray], np.ndarray]
 
 
-class Window(ABC):
+@dataclass(frozen=True)
+class WindowWords:
+    """How a family of windows is spoken of in summaries and reports."""
+
+    shapes: str
+    #: Its limits besides `max_size`, such as "15 locations".
+    limits: Sequence[str] = ()
+    #: Further sentences for a report's methods.
+    method: Sequence[str] = ()
+    sources: Sequence[Source] = ()
+    #: Whether the user named the centres, and what comes before the name of one that is no point.
+    own_centers: bool = False
+    before_center: str | None = None
+
+
+class Window(Spec, ABC):
     """The shape and limits of a family of windows. It holds no data of the study."""
 
     @abstractmethod
     def _lay(self, ground: Ground) -> "Layout":
         """Check the options against the study, and prepare to list the windows."""
+
+    @abstractmethod
+    def _words(self, crs: Any) -> WindowWords:
+        """How to speak of the windows, on a map in this CRS."""
 
 
 class Layout(ABC):

@@ -1,11 +1,16 @@
-"""The user's own centres."""
+"""The user's own centres, and the words for windows that have centres."""
 
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 
 from ..study.layout import Study
 from ..study.space import Space, space_of
+from ..wording import distance
+from .base import WindowWords
+
+Centers = gpd.GeoDataFrame | Any
 
 
 def centers_of(study: Study, centers: Any) -> tuple[Space | None, np.ndarray]:
@@ -15,3 +20,14 @@ def centers_of(study: Study, centers: Any) -> tuple[Space | None, np.ndarray]:
     frame = study.space.frame_of(centers, "centers")
     space, place = space_of(frame).distinct()
     return space, frame.index.to_flat_index().to_numpy()[np.unique(place, return_index=True)[1]]
+
+
+def radial_words(shapes: str, max_radius: float | str | None, crs: Any, centers: Any = None) -> WindowWords:
+    """The words for windows that grow round centres."""
+    limits = [] if max_radius is None else [f"a radius of {length_text(max_radius, crs)}"]
+    method = ["They were centred on given points."] * (centers is not None)
+    return WindowWords(shapes, limits, method, own_centers=centers is not None)
+
+
+def length_text(length: float | str, crs: Any) -> str:
+    return length if isinstance(length, str) else distance(length, crs)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..study.layout import Study
-from .base import Ground, Layout, Window
-from .centers import centers_of
+from .base import Ground, Layout, Window, WindowWords
+from .centers import Centers, centers_of, radial_words
 from .radial import Radial, check_limits
 
 
@@ -21,7 +21,7 @@ class Circle(Window):
     max_size : float
         The largest share of expected cases (Poisson) or of observations (other models) in a window.
     max_radius : float or str, optional
-        In metres, or as text such as ``"5 km"``. With no CRS it is in coordinate units.
+        The largest radius, in metres or as text such as ``"5 km"``. With no CRS it is in coordinate units.
     centers : GeoDataFrame, geometries or (x, y) pairs, optional
         Where windows are centred. By default, on every location.
 
@@ -37,10 +37,15 @@ class Circle(Window):
     max_size: float = 0.5
     _: KW_ONLY
     max_radius: float | str | None = None
-    centers: Any = field(default=None, repr=False)
+    centers: Centers = field(default=None, repr=False)
+
+    _name = "circle"
 
     def __post_init__(self) -> None:
         check_limits(self.max_size, self.max_radius)
+
+    def _words(self, crs: Any) -> WindowWords:
+        return radial_words("circles", self.max_radius, crs, self.centers)
 
     def _lay(self, ground: Ground) -> Layout:
         return _Circles(self, ground)

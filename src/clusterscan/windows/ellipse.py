@@ -1,7 +1,7 @@
 """Ellipses of several shapes and angles (Kulldorff et al. 2006)."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,16 @@ from ..errors import InputError
 from ..study import limits, options
 from ..study.layout import Study
 from ..study.space import bearings
-from .base import Ground, Layout, Window
-from .centers import centers_of
+from ..wording import Source, listed
+from .base import Ground, Layout, Window, WindowWords
+from .centers import Centers, centers_of, radial_words
 from .radial import Radial, check_limits
+
+_SOURCE = Source(
+    "Kulldorff et al. 2006",
+    "Kulldorff M, Huang L, Pickle L, Duczmal L. An elliptic spatial scan statistic. Statistics in Medicine "
+    "2006; 25:3929–3943.",
+)
 
 _MOST_ANGLES, _LONGEST = 360, 1000
 
@@ -28,7 +35,8 @@ class Ellipse(Window):
     max_radius : float or str, optional
         The largest semi-minor axis.
     penalty : float
-        A shape s has its log likelihood ratio multiplied by ``(4 s / (s + 1)²) ** penalty``. 0 is no penalty.
+        How strongly long shapes are held back, from 0 for not at all. A shape s has its log likelihood ratio
+        multiplied by ``(4 s / (s + 1)²) ** penalty``.
     shapes : list of float
         Ratios of the long axis to the short one.
     angles : list of int
@@ -49,7 +57,9 @@ class Ellipse(Window):
     penalty: float = 0.5
     shapes: Sequence[float] = (1.5, 2, 3, 4, 5)
     angles: Sequence[int] = (4, 6, 9, 12, 15)
-    centers: Any = field(default=None, repr=False)
+    centers: Centers = field(default=None, repr=False)
+
+    _name = "ellipse"
 
     def __post_init__(self) -> None:
         check_limits(self.max_size, self.max_radius)
@@ -66,6 +76,14 @@ class Ellipse(Window):
                 f"shapes are ratios of the axes, and {max(self.shapes):g} is a line. The most is {_LONGEST}."
             )
         object.__setattr__(self, "angles", tuple(options.integer("angles", each, 1, _MOST_ANGLES) for each in angles))
+
+    def _words(self, crs: Any) -> WindowWords:
+        words = radial_words("ellipses", self.max_radius, crs, self.centers)
+        ratios, angles = listed([f"{each:g}" for each in self.shapes]), listed([str(each) for each in self.angles])
+        method = (
+            f"Beside circles, they had axis ratios of {ratios}, at {angles} angles, and a penalty of {self.penalty:g}."
+        )
+        return replace(words, method=[method, *words.method], sources=[_SOURCE])
 
     def _lay(self, ground: Ground) -> Layout:
         return _Ellipses(self, ground)

@@ -12,8 +12,15 @@ from ..engine.lanes import lowest_bit
 from ..errors import InputError
 from ..study import limits, options
 from ..study.layout import Study
-from .base import SIZE_SLACK, Ground, Layout, Window
-from .irregular import footprints, links
+from ..wording import Source, counted
+from .base import SIZE_SLACK, Ground, Layout, Window, WindowWords
+from .irregular import GraphOption, footprints, linked_by, links
+
+_SOURCE = Source(
+    "Tango and Takahashi 2005",
+    "Tango T, Takahashi K. A flexibly shaped spatial scan statistic for detecting clusters. International "
+    "Journal of Health Geographics 2005; 4:11.",
+)
 
 _MOST_NEIGHBOURS = 62  # A set of neighbours is one 64-bit integer.
 _MOST_STEPS_PER_CENTER, _MOST_STEPS = 2**25, 10**10
@@ -27,7 +34,8 @@ class Flexible(Window):
     Parameters
     ----------
     k : int
-        The number of windows roughly doubles with each 1 added. Beyond about 22 it needs `restrict`; the most is 62.
+        The most locations in a window. The number of windows roughly doubles with each 1 added. Beyond about 22 it
+        needs `restrict`; the most is 62.
     graph : {"queen", "rook"}, libpysal Graph or W, optional
         What connects locations. By default, queen contiguity for polygons and the 8 nearest neighbours for points.
     restrict : float, optional
@@ -47,9 +55,11 @@ class Flexible(Window):
 
     k: int = 15
     _: KW_ONLY
-    graph: Any = field(default=None, repr=False)
+    graph: GraphOption = field(default=None, repr=False)
     restrict: float | None = None
     max_size: float = 0.5
+
+    _name = "flexible"
 
     def __post_init__(self) -> None:
         if options.integer("k", self.k) > _MOST_NEIGHBOURS:
@@ -59,6 +69,12 @@ class Flexible(Window):
         options.share("max_size", self.max_size)
         if self.restrict is not None:
             options.share("restrict", self.restrict)
+
+    def _words(self, crs: Any) -> WindowWords:
+        method = [linked_by(self.graph)]
+        if self.restrict is not None:
+            method.append(f"Only locations whose own mid-p value was below {self.restrict:g} could join a window.")
+        return WindowWords("flexible shapes", [counted(self.k, "location")], method, [_SOURCE])
 
     def _lay(self, ground: Ground) -> Layout:
         return _Subsets(self, ground)

@@ -1,7 +1,7 @@
 """What windows with no shape of their own share: links between locations, and drawing a set of them."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import shapely
@@ -10,6 +10,15 @@ from scipy import sparse
 from ..study.graphs import adjacency
 from ..study.layout import Study
 from .base import dot_radius
+
+GraphOption = Literal["queen", "rook"] | Any
+
+
+def linked_by(graph: Any) -> str:
+    """A sentence for a report's methods."""
+    if graph is None:
+        return "Polygons were linked if they touch, and points to their 8 nearest neighbours."
+    return f"Locations were linked by {f'{graph} contiguity' if isinstance(graph, str) else 'a given graph'}."
 
 
 def links(study: Study, graph: Any) -> sparse.csr_array:

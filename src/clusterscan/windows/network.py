@@ -1,7 +1,7 @@
 """Windows that grow along a graph, such as roads or rivers."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -9,8 +9,9 @@ import numpy as np
 from ..engine.chains import Chains
 from ..study import options
 from ..study.layout import Study
-from .base import Ground, Layout, Window
-from .irregular import footprints, links
+from .base import Ground, Layout, Window, WindowWords
+from .centers import radial_words
+from .irregular import GraphOption, footprints, linked_by, links
 from .radial import check_limits
 from .ranking import index_mask, ranked
 
@@ -22,7 +23,7 @@ class Network(Window):
     Parameters
     ----------
     graph : {"queen", "rook"}, libpysal Graph or W, optional
-        By default, queen contiguity for polygons and the 8 nearest neighbours for points.
+        What connects locations. By default, queen contiguity for polygons and the 8 nearest neighbours for points.
     max_size
         As for `Circle`.
     max_radius : float or str, optional
@@ -39,15 +40,22 @@ class Network(Window):
     True
     """
 
-    graph: Any = field(default=None, repr=False)
+    graph: GraphOption = field(default=None, repr=False)
     max_size: float = 0.5
     _: KW_ONLY
     max_radius: float | str | None = None
     lengths: Literal["straight", "weights"] = "straight"
 
+    _name = "network"
+
     def __post_init__(self) -> None:
         check_limits(self.max_size, self.max_radius)
         options.choice("lengths", self.lengths, ("straight", "weights"))
+
+    def _words(self, crs: Any) -> WindowWords:
+        lengths = "the straight line between its ends" if self.lengths == "straight" else "its weight"
+        method = [linked_by(self.graph), f"A link was as long as {lengths}."]
+        return replace(radial_words("windows along a network", self.max_radius, crs), method=method)
 
     def _lay(self, ground: Ground) -> Layout:
         return _Paths(self, ground)
@@ -56,14 +64,12 @@ class Network(Window):
 class _Paths(Layout):
     def __init__(self, window: Network, ground: Ground) -> None:
         space = ground.study.space
-        self._links = links(ground.study, window.graph)
+        self.links = links(ground.study, window.graph)
         if window.lengths == "straight":
-            start = np.repeat(np.arange(len(space)), np.diff(self._links.indptr))
-            self._links.data = space.arc(
-                np.linalg.norm(space.coords[start] - space.coords[self._links.indices], axis=1)
-            )
+            start = np.repeat(np.arange(len(space)), np.diff(self.links.indptr))
+            self.links.data = space.arc(np.linalg.norm(space.coords[start] - space.coords[self.links.indices], axis=1))
         else:
-            options.number("The graph's smallest weight", self._links.data.min(initial=1), above=0)
+            options.number("The graph's smallest weight", self.links.data.min(initial=1), above=0)
         self._radius = np.inf if window.max_radius is None else space.length("max_radius", window.max_radius)
         self.count = self.steps = len(space)
         self.max_size, self._sizes = window.max_size, ground.sizes
@@ -71,7 +77,7 @@ class _Paths(Layout):
     def _distances(self, centers: np.ndarray) -> np.ndarray:
         from scipy.sparse.csgraph import dijkstra
 
-        return dijkstra(self._links, indices=centers, limit=self._radius * (1 + 1e-6))
+        return dijkstra(self.links, indices=centers, limit=self._radius * (1 + 1e-6))
 
     def chains(self, centers: np.ndarray, dataset: np.ndarray | None = None) -> Chains:
         distances = self._distances(centers)

@@ -1,7 +1,7 @@
 """One rectangle of a fixed size round every centre."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,8 @@ import numpy as np
 from ..engine.chains import Chains
 from ..study import options
 from ..study.layout import Study
-from .base import Ground, Layout, Window, single_windows
-from .centers import centers_of
+from .base import Ground, Layout, Window, WindowWords, single_windows
+from .centers import Centers, centers_of, length_text, radial_words
 from .ranking import TIE
 
 
@@ -20,8 +20,10 @@ class Rectangle(Window):
 
     Parameters
     ----------
-    width, height : float or str
-        East to west and north to south, in metres or as text such as ``"5 km"``.
+    width : float or str
+        East to west, in metres or as text such as ``"5 km"``.
+    height : float or str
+        North to south.
     centers
         As for `Circle`.
 
@@ -37,12 +39,19 @@ class Rectangle(Window):
     width: float | str
     height: float | str
     _: KW_ONLY
-    centers: Any = field(default=None, repr=False)
+    centers: Centers = field(default=None, repr=False)
+
+    _name = "rectangle"
 
     def __post_init__(self) -> None:
         for name in ("width", "height"):
             if not isinstance(getattr(self, name), str):
                 options.number(name, getattr(self, name), above=0)
+
+    def _words(self, crs: Any) -> WindowWords:
+        words = radial_words("rectangles", None, crs, self.centers)
+        size = f"Each was {length_text(self.width, crs)} wide and {length_text(self.height, crs)} high."
+        return replace(words, method=[size, *words.method])
 
     def _lay(self, ground: Ground) -> Layout:
         return _Rectangles(self, ground.study)

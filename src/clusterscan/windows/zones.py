@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
@@ -12,7 +13,7 @@ from ..engine.chains import Chains
 from ..errors import InputError
 from ..study import columns, keys
 from ..study.layout import Study
-from .base import Ground, Layout, Window, single_windows
+from .base import Ground, Layout, Window, WindowWords, single_windows
 from .irregular import footprints
 
 
@@ -23,8 +24,8 @@ class Zones(Window):
     Parameters
     ----------
     zones : GeoDataFrame, str or dict
-        Polygons named by their index, which hold the locations inside them or on their edge; or a column of labels,
-        where a missing label is in no zone; or ``{name: ids}``.
+        The column that holds each place's zone. A missing label is in no zone. Or polygons named by their index, which
+        hold the locations inside them or on their edge; or ``{name: ids}``.
 
     Examples
     --------
@@ -35,10 +36,15 @@ class Zones(Window):
     ['north-east', 'Anson']
     """
 
-    zones: Any
+    zones: str | gpd.GeoDataFrame | Any
+
+    _name = "zones"
 
     def __repr__(self) -> str:
         return f"Zones({self.zones!r})" if isinstance(self.zones, str) else "Zones(...)"
+
+    def _words(self, crs: Any) -> WindowWords:
+        return WindowWords("given zones", own_centers=True, before_center="in zone")
 
     def _lay(self, ground: Ground) -> Layout:
         study = ground.study

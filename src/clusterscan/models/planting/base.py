@@ -47,8 +47,6 @@ class Planting(ABC):
 
     #: The keywords of `Cluster` that mean something here.
     effects: tuple[str, ...] = ("rr",)
-    #: The keywords of `simulate` that do.
-    takes: tuple[str, ...] = ()
     seats: Seats
     #: A row for each kind of observation, with the columns that it brings to the table.
     kinds: pd.DataFrame
@@ -56,6 +54,8 @@ class Planting(ABC):
     summed: list[Hashable]
     #: How many cases one observation of each kind is.
     cases: np.ndarray
+    #: For values that are shifted: their standard deviation.
+    spread: float | None = None
 
     def __init__(self, study: Study, model: Any) -> None:
         self.study, self.model = study, model
@@ -103,7 +103,7 @@ class Planting(ABC):
     def _ranks(self) -> np.ndarray:
         return np.argsort(np.lexsort((columns.labels(self.study.ids.to_frame("id"), "id")[0], self.study.place)))
 
-    def carried(self, rows: Rows, kind: np.ndarray, own: Sequence[Hashable], but: Hashable = None) -> pd.DataFrame:
+    def kinds_of(self, rows: Rows, kind: np.ndarray, own: Sequence[Hashable], but: Hashable = None) -> pd.DataFrame:
         """A row for each kind: its `own` columns, and the others that follow from it, such as a flag for one label."""
         first = np.unique(kind, return_index=True)[1]
         found = {name: rows.values(name).array[first] for name in own}

@@ -28,7 +28,7 @@ class Planted(ABC):
     end: Any = None
 
     def __post_init__(self) -> None:
-        if not self._effects:
+        if not effects_of(self):
             raise InputError(f"{type(self).__name__} needs an effect, such as rr=2. Give one of {', '.join(EFFECTS)}.")
         if self.rr is not None:
             for each in self.rr.values() if isinstance(self.rr, Mapping) else [self.rr]:
@@ -45,31 +45,32 @@ class Planted(ABC):
             if self.rr is not None:
                 raise InputError("Give rr= or shares=, not both: each sets the mix of categories.")
 
-    @property
-    def _effects(self) -> list[str]:
-        return [name for name in EFFECTS if getattr(self, name) is not None]
-
     @abstractmethod
     def _strength(self, study: Study) -> np.ndarray:
         """How much of the effect each row of `gdf` gets, from 0 to 1."""
 
-    def _during(self, study: Study) -> np.ndarray:
-        """Which periods the cluster touches."""
-        periods = study.periods
-        if self.start is None and self.end is None:
-            return np.ones(study.period_count, dtype=bool)
-        if periods is None:
-            raise InputError("The cluster has a start or an end, but the study has no time. Pass time=.")
-        first = -np.inf if self.start is None else periods.days_of("start", self.start)[0]
-        last = np.inf if self.end is None else periods.days_of("end", self.end)[1]
-        touched = (periods.edges[1:] > first) & (periods.edges[:-1] <= last) & (first <= last)
-        if not touched.any():
-            span = periods.labels(periods.edges[[0, -1]] - [0, 1]).astype(str)
-            raise InputError(
-                f"The cluster runs from {self.start} to {self.end}, which is no part of the study period "
-                f"({span[0][:10]} to {span[1][:10]}). Correct start and end."
-            )
-        return np.bincount(periods.period_of_piece[touched], minlength=len(periods)) > 0
+
+def effects_of(cluster: Planted) -> list[str]:
+    return [name for name in EFFECTS if getattr(cluster, name) is not None]
+
+
+def periods_during(cluster: Planted, study: Study) -> np.ndarray:
+    """Which periods the cluster touches."""
+    periods = study.periods
+    if cluster.start is None and cluster.end is None:
+        return np.ones(study.period_count, dtype=bool)
+    if periods is None:
+        raise InputError("The cluster has a start or an end, but the study has no time. Pass time=.")
+    first = -np.inf if cluster.start is None else periods.days_of("start", cluster.start)[0]
+    last = np.inf if cluster.end is None else periods.days_of("end", cluster.end)[1]
+    touched = (periods.edges[1:] > first) & (periods.edges[:-1] <= last) & (first <= last)
+    if not touched.any():
+        span = periods.labels(periods.edges[[0, -1]] - [0, 1]).astype(str)
+        raise InputError(
+            f"The cluster runs from {cluster.start} to {cluster.end}, which is no part of the study period "
+            f"({span[0][:10]} to {span[1][:10]}). Correct start and end."
+        )
+    return np.bincount(periods.period_of_piece[touched], minlength=len(periods)) > 0
 
 
 @dataclass(frozen=True)
@@ -166,6 +167,10 @@ class Mark(NamedTuple):
     cluster: Planted
     places: np.ndarray
     periods: np.ndarray
+
+    @classmethod
+    def of(cls, cluster: Planted, study: Study) -> "Mark":
+        return cls(cluster, cluster._strength(study), periods_during(cluster, study))
 
     def at(self, owner: np.ndarray, period: np.ndarray) -> np.ndarray:
         return self.places[owner] * self.periods[period]

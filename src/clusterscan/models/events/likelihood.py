@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.compiling import bare_kernel, helper
-from ..engine.lanes import at, pointer
-from .event_families import parameters, region_term
+from ...engine.compiling import bare_kernel, helper
+from ...engine.lanes import at, pointer
+from .families import parameters, region_term
 
 # The terms have no singularity within π of the real axis, so over ±1.5 the coefficients shrink 4.4-fold each.
 _NODES, _HALF_RANGE = 24, 1.5
@@ -26,15 +26,16 @@ _ALL = 2
 
 
 def score_steps(family: int, counts: np.ndarray, people: np.ndarray, chains: Any, stop: np.ndarray) -> np.ndarray:
-    """[step]: the log likelihood ratio, φ and the people with events. NaN where no window closes.
+    """[step]: the log likelihood ratio, φ, people with events, events and expected events.
 
-    `counts` is [location, stratum, (persons, events)] and `people` is [location, stratum].
+    They are NaN where no window closes. `counts` is [location, stratum, (persons, events)] and `people` is
+    [location, stratum].
     """
     locations, strata = people.shape
     rows = np.zeros((locations + 4, strata, _WIDTH))
     rows[:locations, :, :_PEOPLE], rows[:locations, :, _PEOPLE] = counts, people
     rows[:locations, :, _LOGS] = counts[:, :, 1] * np.log(np.where(people > 0, people, 1))
-    out = np.full((len(chains.members), 3), np.nan)
+    out = np.full((len(chains.members), 5), np.nan)
     _score(family, rows, chains, np.zeros((2, strata)), np.zeros(locations, dtype=np.uint8), out, stop)
     return out
 
@@ -118,12 +119,14 @@ def _score(family: int, rows: Any, chains: Any, overall: Any, inside: Any, out: 
                 window[column] += regions[chains.members[step] * stride + column]
             if not chains.closes[step] or pointer(stop)[0]:
                 continue
-            llr = rate_in = rate_out = persons = 0.0
+            llr = rate_in = rate_out = persons = events = expected = 0.0
             for stratum in range(strata):
                 own, here, center = at(regions, stratum * _WIDTH), at(window, stratum * _WIDTH), overall[0, stratum]
                 for column in range(_WIDTH):
                     rest[column] = whole[stratum * _WIDTH + column] - here[column]
-                persons += here[_PERSONS]
+                persons, events = persons + here[_PERSONS], events + here[_EVENTS]
+                if here[_PEOPLE] > 0:
+                    expected += here[_PEOPLE] * (here[_EVENTS] + rest[_EVENTS]) / (here[_PEOPLE] + rest[_PEOPLE])
                 # A stratum that lives on one side only has no rates to compare.
                 if here[_PEOPLE] > 0 and rest[_PEOPLE] > 1e-9 * here[_PEOPLE]:
                     for side in range(2):
@@ -133,5 +136,6 @@ def _score(family: int, rows: Any, chains: Any, overall: Any, inside: Any, out: 
                         llr, rate_in, rate_out = llr + likelihood, rate_in + rate * side, rate_out + rate * (1 - side)
                     llr -= overall[1, stratum]
             out[step, 0], out[step, 1], out[step, 2] = llr, rate_in / rate_out, persons
+            out[step, 3], out[step, 4] = events, expected
         for step in range(chains.starts[chain], chains.starts[chain + 1]):
             inside[chains.members[step]] = 0

@@ -8,15 +8,19 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ..engine.nulls.dealing import Dealt
-from ..engine.problem import Part
-from ..engine.scoring import HIGH
-from ..errors import InputError
-from ..study import doubts, limits, options
-from ..study.layout import Region, Study, sums
-from ..study.population import known_risk, standardised
-from .base import Columns, Fit, Model, Rules, count_columns
-from .rates import RateFit, rate_part
+from ...engine.nulls.dealing import Dealt
+from ...engine.problem import Part
+from ...engine.scoring import HIGH
+from ...errors import InputError
+from ...study import doubts, limits, options
+from ...study.layout import Region, Rows, Study, sums
+from ...study.population import Exposure, known_risk, standardised
+from ..base import Columns, Fit, Model, Rules, count_columns
+from ..planting.base import Planting, Sampler, Seats, apportioned, runs
+from ..planting.planted import Mark
+from ..planting.samplers import Dealer, Hand
+from ..words import Words, cases_in, named, within_strata
+from .fit import SPATIAL_SCAN, RateFit, rate_part
 from .trends import TRENDS, trend_factors
 
 
@@ -27,21 +31,24 @@ class Poisson(Model):
     Parameters
     ----------
     cases : str, optional
-        Counts, which may be fractions. None counts each row as one case.
-    population, expected : str, optional
-        Give one. In a dated table they hold for each row's own period, as the number of people tested does.
-        Expected counts are rescaled to the total of the cases.
+        The column of counts, which may be fractions. None counts each row as one case.
+    population : str, optional
+        The column of people at risk. In a dated table it holds for each row's own period, as the number tested does.
+    expected : str, optional
+        A column of expected cases, in place of the population. It is rescaled to the total of the cases.
     strata : list of str
-        Columns to adjust for by indirect standardisation.
+        Columns to adjust for, such as age group. The adjustment is indirect standardisation.
     population_data : DataFrame, optional
         A table of the population, keyed by the scan's `id` and by `strata`.
     census : str, optional
-        The year or date of each population count. A year means 1 July; population is linear between censuses.
+        The column with the year or date of each population count. A year means 1 July;
+        population is linear between censuses.
     trend : {"loglinear", "quadratic", "stratified"} or float, optional
         Adjust for a trend in time that is fitted, removed period by period, or given in percent per year.
     known_risks : DataFrame, optional
-        Relative risks to adjust for, in the column ``rr``. The scan's id column, ``start`` and ``end`` say where and
-        when; a missing one means everywhere or always. A risk of 0 marks missing data.
+        A table of relative risks that are known already, and so are no cluster. They are in the column ``rr``. The
+        scan's id column, ``start`` and ``end`` say where and when; a missing one means everywhere or always. A row
+        with ``rr`` 2 doubles the expected cases there, and a risk of 0 marks missing data.
 
     Examples
     --------
@@ -62,6 +69,8 @@ class Poisson(Model):
     trend: Literal["loglinear", "quadratic", "stratified"] | float | None = None
     known_risks: pd.DataFrame | None = field(default=None, repr=False)
 
+    _name = "Poisson"
+
     def __post_init__(self) -> None:
         self._as_tuple("strata")
         if (self.population is None) == (self.expected is None):
@@ -74,12 +83,27 @@ class Poisson(Model):
     def _fit(self, study: Study, rules: Rules) -> Fit:
         return PoissonFit(self, study, rules)
 
+    def _words(self) -> Words:
+        basis = f"from the population in {named(self.population)}"
+        basis = basis if self.expected is None else f"in proportion to {named(self.expected)}"
+        method = [f"{cases_in(self.cases)} were compared with those expected {basis}."]
+        method += within_strata(self.strata, "Expected cases were standardised indirectly,")
+        if self.census is not None:
+            method.append(f"The population was interpolated between the counts dated by {named(self.census)}.")
+        if self.known_risks is not None:
+            method.append("Expected cases allowed for a table of known relative risks.")
+        if self.trend is not None:
+            trend = TRENDS[self.trend] if isinstance(self.trend, str) else f"a trend of {self.trend:g}% a year"
+            method.append(f"Expected cases were adjusted for {trend}.")
+        return Words(method, [SPATIAL_SCAN], size="expected cases")
+
 
 class PoissonFit(RateFit):
     def __init__(self, model: Poisson, study: Study, rules: Rules) -> None:
-        self.study, self.rules, self.label = study, rules, model.cases
+        super().__init__(model, study, rules)
+        self.label, self.estimates = model.cases, model.trend in ("loglinear", "quadratic")
         self.rows = rows = study.rows(model.cases)
-        self._count = count = rows.counts(model.cases, whole=False)
+        self._count = count = self.carried(rows)[:, 0]
         self.is_case, self.whole, self.total = count > 0, not (count % 1).any(), float(np.sort(count).sum())
         limits.require_countable(self.total, model.cases)
         if 0 < self.total < 1:
@@ -94,7 +118,8 @@ class PoissonFit(RateFit):
                 f"With cases=None each row is one case, so {column!r} cannot come from the same rows. Name the column "
                 "of counts, or keep the population with the places and pass the cases as data=."
             )
-        self._exposure = exposure = standardised(rows, model.cases, count, people, column, model.strata, model.census)
+        self._column, self._residents = column, people
+        self.exposure = exposure = self._standardised(count)
         expected = exposure.expected
         if model.known_risks is not None:
             expected = expected * known_risk(study, model.known_risks, exposure)
@@ -116,6 +141,22 @@ class PoissonFit(RateFit):
         self.part = self._part(cells, observed, sums(cell, self._expected, len(cells)), rounded=False)
         self.sizes = self.by_location(cells, self.part.base[:, 0])
 
+    def _standardised(self, count: np.ndarray) -> Exposure:
+        model = self.model
+        return standardised(self.rows, model.cases, count, self._residents, self._column, model.strata, model.census)
+
+    def carried(self, rows: Rows) -> np.ndarray:
+        return rows.counts(self.model.cases, whole=False)[:, None]
+
+    def planting(self, total: int | None = None) -> Planting:
+        return RatePlanting(self, total)
+
+    def expected_of(self, chosen: np.ndarray) -> np.ndarray:
+        """For each entry of `exposure`, the adjusted cases expected in the stratum of the `chosen` rows."""
+        whole = self.exposure.expected
+        own = self._standardised(self._count * chosen).expected if self.strata else whole
+        return own * np.divide(self._expected, whole, out=np.zeros(len(whole)), where=whole > 0)
+
     def _part(self, cells: np.ndarray, observed: np.ndarray, expected: np.ndarray, *, rounded: bool) -> Part:
         starts = np.array([0, len(cells)])
         if self._stratified:
@@ -136,7 +177,7 @@ class PoissonFit(RateFit):
     def population(self, regions: Sequence[Region]) -> np.ndarray:
         if not self._counts_people:
             return super().population(regions)
-        if not self._exposure.per_period:
+        if not self.exposure.per_period:
             regions = [region._replace(periods=np.arange(self.study.period_count)) for region in regions]
         return np.round(self.study.totals(self.part.cells, self._people, regions)[:, 0], 6)
 
@@ -147,7 +188,7 @@ class PoissonFit(RateFit):
         return np.array([by_period[region.periods].sum() for region in regions])
 
     def place_columns(self) -> Columns:
-        expected = sums(self._exposure.owner, self._expected, len(self.study.gdf))
+        expected = sums(self.exposure.owner, self._expected, len(self.study.gdf))
         return count_columns(self.rows.by_place(self._count), expected, self.total, whole=self.whole)
 
     def local_p(self, dataset: np.ndarray) -> np.ndarray:
@@ -167,3 +208,33 @@ def _distinct(cell: np.ndarray, study: Study) -> tuple[np.ndarray, np.ndarray]:
         return np.unique(cell, return_inverse=True)
     held = np.bincount(cell, minlength=size) > 0
     return np.flatnonzero(held), (np.cumsum(held) - 1)[cell]
+
+
+class RatePlanting(Planting):
+    """Cases are dealt out by expected count times relative risk.
+
+    It keeps each stratum's cases, and with a stratified trend each period's, so the expected counts do not change.
+    """
+
+    def __init__(self, fit: PoissonFit, total: int | None = None) -> None:
+        super().__init__(fit.study, model := fit.model)
+        rows, count, exposure = fit.rows, fit.carried(fit.rows)[:, 0], fit.exposure
+        (stratum,) = self.read_strata(rows)
+        found = []
+        for code in np.unique(stratum[count > 0]):
+            expected = fit.expected_of(stratum == code)
+            seats = Seats(exposure.owner, exposure.piece, np.full(len(expected), code), expected)
+            found.append(seats.take(seats.size > 0))
+        self.seats = self.merged(Seats(*map(np.concatenate, zip(*found, strict=True))))
+
+        pieces = len(self.period_of) if model.trend == "stratified" else 1
+        groups, self._group = np.unique(self.seats.stratum * pieces + self.seats.piece % pieces, return_inverse=True)
+        observed = np.round(sums(stratum * pieces + rows.piece % pieces, count, groups[-1] + 1)[groups], 9)
+        self._totals = apportioned(observed, total or max(round(fit.total), 1))
+        self.summed = [] if model.cases is None else [model.cases]
+        self.kinds, self.cases = pd.DataFrame(dict.fromkeys(self.summed, 1), index=[0]), np.ones(1)
+
+    def sampler(self, marks: Sequence[Mark]) -> Sampler:
+        weights = self.seats.size * self.seat_risks(marks)[:, 0]
+        groups = zip(runs(self._group), self._totals, strict=True)
+        return Dealer(self.seats, [Hand.of(seats, weights[seats], 0, total) for seats, total in groups if total])

@@ -7,15 +7,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..engine.scoring import statistic
-from ..errors import InputError
-from ..study import columns, dates
-from ..study.layout import Region, Study
-from .base import Fit, Model, Rules
-from .bounds import term
-from .categories import CategoryFit, cannot_reach, checked_categories, read_categories, stratum_rows
+from ...engine.scoring import statistic
+from ...errors import InputError
+from ...study import columns, dates
+from ...study.layout import Region, Study
+from ...wording import Source
+from ..base import Fit, Model, Rules
+from ..bounds import term
+from ..words import Words, named
+from .categories import CategoryFit, cannot_reach, checked_categories, counted_in, stratum_rows
 from .ordinal_bound import ordinal_bound
 from .tables import CHANNELS, STRATA
+
+_SOURCE = Source(
+    "Jung et al. 2007",
+    "Jung I, Kulldorff M, Klassen A. A spatial scan statistic for ordinal data. Statistics in Medicine 2007; "
+    "26:1594–1607.",
+)
 
 
 @dataclass(frozen=True)
@@ -41,9 +49,11 @@ class Ordinal(Model):
 
     categories: str | Sequence[str]
     _: KW_ONLY
-    order: Sequence | None = None
+    order: Sequence[Any] | None = None
     count: str | None = None
     strata: Sequence[str] = ()
+
+    _name = "ordinal"
 
     def __post_init__(self) -> None:
         self._as_tuple("strata")
@@ -54,30 +64,30 @@ class Ordinal(Model):
                 raise InputError(f"order lists a category twice: {list(self.order)}.")
 
     def _fit(self, study: Study, rules: Rules) -> Fit:
-        rules.refuse_min_rr(self)
-        rows, names, (row, category, count) = read_categories(study, self.categories, self.count)
-        order = self._order(study, names)
-        if strays := [name for name in names if name not in order]:
-            raise InputError(f"order leaves out {strays[: columns.SHOWN]} of {self.categories!r}. List every category.")
-        rank = np.array([order.index(name) for name in names], dtype=np.intp)
-        return _OrdinalFit(
-            study, rules, rows, order, (row, rank[category], count), self.strata, ordinal_llr, ordinal_bound
-        )
+        return _OrdinalFit(self, study, rules, ordinal_llr, ordinal_bound)
 
-    def _order(self, study: Study, names: list) -> list:
-        if self.order is not None:
-            return [columns.plain(name) for name in self.order]
-        if isinstance(self.categories, tuple) or not names:
-            return names
-        values = study.rows(self.categories).frame[self.categories]
-        if isinstance(values.dtype, pd.CategoricalDtype) and values.cat.ordered:
-            return [columns.plain(name) for name in values.cat.categories]
-        if not (dates.holds_numbers(values) or pd.api.types.is_bool_dtype(values)):
-            raise InputError(f"Column {self.categories!r} has no order. Pass order=, lowest first, with {names[:10]}.")
-        return names
+    def _words(self) -> Words:
+        order = [f"From lowest to highest, the categories were {named(*self.order)}."] if self.order else []
+        return Words([*counted_in(self), *order], [_SOURCE], sides=("later categories", "earlier categories"))
 
 
 class _OrdinalFit(CategoryFit):
+    def _ordered(self, found: list) -> list:
+        categories = self.model.categories
+        if self.model.order is not None:
+            order = [columns.plain(name) for name in self.model.order]
+            if strays := [name for name in found if name not in order]:
+                raise InputError(f"order leaves out {strays[: columns.SHOWN]} of {categories!r}. List every category.")
+            return order
+        if isinstance(categories, tuple) or not found:
+            return found
+        values = self.study.rows(categories).frame[categories]
+        if isinstance(values.dtype, pd.CategoricalDtype) and values.cat.ordered:
+            return [columns.plain(name) for name in values.cat.categories]
+        if not (dates.holds_numbers(values) or pd.api.types.is_bool_dtype(values)):
+            raise InputError(f"Column {categories!r} has no order. Pass order=, lowest first, with {found[:10]}.")
+        return found
+
     def union_llr(self, regions: Sequence[Region]) -> float:
         observed, base = self.partition([regions])
         return max(self.problems()[0].score(observed[0], base[0], base.sum(axis=0)), 0.0)

@@ -5,14 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.compiling import helper
-from ..engine.nulls.randomness import Null
-from ..engine.problem import Part
-from ..engine.scoring import bound, envelope, statistic
-from ..study.layout import Region
-from .base import AdditiveFit, Columns, Rules, count_columns, divergence
-from .bounds import NONE, add_heights, curvature, curve, rate_llr
+from ...engine.compiling import helper
+from ...engine.nulls.randomness import Null
+from ...engine.problem import Part
+from ...engine.scoring import bound, envelope, statistic
+from ...study.layout import Region
+from ...wording import Source
+from ..base import AdditiveFit, Columns, Rules, count_columns, divergence
+from ..bounds import NONE, add_heights, curvature, curve, rate_llr
 
+SPATIAL_SCAN = Source(
+    "Kulldorff 1997",
+    "Kulldorff M. A spatial scan statistic. Communications in Statistics: Theory and Methods 1997; 26:1481–1496.",
+)
 _TOTAL, _MIN_CASES, _MIN_RR, _WITHIN_PERIODS = range(4)
 
 

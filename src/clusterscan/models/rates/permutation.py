@@ -4,14 +4,25 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
+import pandas as pd
 
-from ..engine.nulls.shuffling import Shuffled, ones
-from ..errors import InputError
-from ..study import dates, limits, options
-from ..study.layout import Region, Study, strata_of, sums
-from .base import Columns, Fit, Model, Rules, count_columns
-from .rates import RateFit, rate_part
+from ...engine.nulls.shuffling import Shuffled, ones
+from ...errors import InputError
+from ...study import dates, limits, options
+from ...study.layout import Region, Rows, Study, strata_of, sums
+from ...wording import Source
+from ..base import Columns, Fit, Model, Rules, count_columns
+from ..planting.base import Draw, Planting, Sampler, Seats, runs
+from ..planting.planted import Mark
+from ..planting.samplers import Margins
+from ..words import Words, cases_in, within_strata
+from .fit import RateFit, rate_part
 
+_SOURCE = Source(
+    "Kulldorff et al. 2005",
+    "Kulldorff M, Heffernan R, Hartman J, Assunção RM, Mostashari F. A space-time permutation scan statistic "
+    "for the early detection of disease outbreaks. PLoS Medicine 2005; 2:216–224.",
+)
 _BYTES_PER_CELL, _BYTES_PER_CASE = 200, 64
 
 
@@ -22,9 +33,9 @@ class SpaceTimePermutation(Model):
     Parameters
     ----------
     cases : str, optional
-        Whole counts. None counts each row as one case.
+        The column of whole counts. None counts each row as one case.
     strata : list of str
-        Dates are shuffled, and expected counts taken, within these groups.
+        Columns to adjust for. Dates are shuffled, and expected counts taken, within their groups.
     weekday : bool
         Make the day of the week a stratum, for places whose weekly rhythms differ.
 
@@ -42,6 +53,8 @@ class SpaceTimePermutation(Model):
     strata: Sequence[str] = ()
     weekday: bool = False
 
+    _name = "permutation"
+
     def __post_init__(self) -> None:
         self._as_tuple("strata")
         options.flag("weekday", self.weekday)
@@ -56,15 +69,27 @@ class SpaceTimePermutation(Model):
             raise InputError("weekday=True needs periods of one day. Whole weeks already even out the weekdays.")
         return _PermutationFit(self, study, rules)
 
+    def _words(self) -> Words:
+        method = [f"{cases_in(self.cases)} were compared with those expected if every place kept its share over time."]
+        method += within_strata(self.strata, "Dates were shuffled")
+        method += ["Each day of the week was a stratum."] * self.weekday
+        return Words(method, [_SOURCE], size="cases")
+
 
 class _PermutationFit(RateFit):
     """Only locations and scanned periods that have cases get cells: nothing is expected in the others."""
 
+    no_residuals = (
+        "The permutation model takes each place's total as given, so it leaves no residuals to map. "
+        "To test for space-time interaction use cs.knox."
+    )
+
     def __init__(self, model: SpaceTimePermutation, study: Study, rules: Rules) -> None:
         assert study.periods is not None
-        self.study, self.rules, self.label = study, rules, model.cases
+        super().__init__(model, study, rules)
+        self.label = model.cases
         self.rows = rows = study.rows(model.cases)
-        self._count = count = rows.counts(model.cases)
+        self._count = count = self.carried(rows)[:, 0]
         self.is_case, self.total = count > 0, float(count.sum())
         self.sizes = sums(rows.location, count, len(study.space))
         (stratum,), labels = strata_of(model.strata, rows)
@@ -99,6 +124,12 @@ class _PermutationFit(RateFit):
         cells = (periods[:, None] * len(study.space) + locations).ravel()
         self.part = rate_part(cells, observed.astype(float), expected.ravel(), self.total, null, rules)
 
+    def carried(self, rows: Rows) -> np.ndarray:
+        return rows.counts(self.model.cases)[:, None]
+
+    def planting(self) -> Planting:
+        return DatePlanting(self.model, self.rows, self._count)
+
     def partition(self, groups: Sequence[Sequence[Region]]) -> tuple[np.ndarray, np.ndarray]:
         observed, expected = super().partition(groups)
         for each in (observed, expected):
@@ -111,3 +142,47 @@ class _PermutationFit(RateFit):
         by_location = self.by_location(self.part.cells, self.part.base[:, 0]) / np.maximum(self.sizes, 1)
         expected = self.rows.by_place(self._count * by_location[self.rows.location])
         return count_columns(self.rows.by_place(self._count * scanned), expected, self.total)
+
+
+@dataclass(frozen=True)
+class _Redater:
+    """A phase is a set of periods in which the same clusters are active. Cases draw a phase, then one of its dates."""
+
+    seats: Seats
+    #: For each group: its seats, their table of phases, and the dates of each phase.
+    groups: Sequence[tuple[np.ndarray, Margins, list[np.ndarray]]]
+
+    def __call__(self, random: np.random.Generator) -> Draw:
+        seat, piece = [], []
+        for seats, margins, phases in self.groups:
+            for count, own in zip(margins.draw(random).T, phases, strict=True):
+                seat.append(np.repeat(seats, count))
+                piece.append(random.permutation(own))
+        ones = np.ones(sum(map(len, seat)), dtype=np.int64)
+        return self.seats.holding(np.concatenate(seat), ones - 1, ones)._replace(piece=np.concatenate(piece))
+
+
+class DatePlanting(Planting):
+    """The dates change hands. It keeps the cases of each place and of each period, within strata and weekdays."""
+
+    def __init__(self, model: SpaceTimePermutation, rows: Rows, count: np.ndarray) -> None:
+        super().__init__(rows.study, model)
+        (stratum,) = self.read_strata(rows)
+        self.seats = self.merged(Seats(rows.owner, rows.piece, stratum, count))
+        self.summed = [] if model.cases is None else [model.cases]
+        self.kinds, self.cases = pd.DataFrame(dict.fromkeys(self.summed, 1), index=[0]), np.ones(1)
+
+    def sampler(self, marks: Sequence[Mark]) -> Sampler:
+        if any(mark.periods.all() for mark in marks):
+            raise InputError(
+                "SpaceTimePermutation cannot see a risk that lasts the whole study. Give the cluster a start or an end."
+            )
+        seats, groups = self.seats, []
+        active = np.column_stack([np.ones(self.study.period_count), *(mark.periods for mark in marks)])
+        _, example, phase_of = np.unique(active, axis=0, return_index=True, return_inverse=True)
+        risks = np.hstack([self.risks(marks, seats.owner, np.full(len(seats.owner), period)) for period in example])
+        for rows in runs(seats.stratum * 7 + seats.piece % 7 * self.model.weekday):
+            pieces = np.repeat(seats.piece[rows], seats.size[rows].astype(np.int64))
+            phases = [pieces[phase_of.ravel()[self.period_of[pieces]] == phase] for phase in range(len(example))]
+            groups.append((rows, Margins(seats.size[rows], np.array(list(map(len, phases))), risks[rows]), phases))
+        return _Redater(seats, groups)

@@ -5,27 +5,30 @@ from dataclasses import KW_ONLY, dataclass, field
 
 import pandas as pd
 
-from ..study.layout import Study
-from .base import Fit, Model, Rules
-from .event_families import LOGARITHMIC
-from .repeated import RepeatedFit
+from ...study.layout import Study
+from ..base import Fit, Model, Rules
+from ..words import Words
+from .families import LOGARITHMIC
+from .fit import RepeatedFit, event_words
 
 
 @dataclass(frozen=True)
 class NegativeBinomial(Model):
     """Events that repeat within people, such as emergency visits. Events per person are logarithmic, with a long tail.
 
-    A replicate moves each person with all their events. The relative risk is φ, the ratio of events per head. The
+    A replicate moves each person with all their events. ``rr`` compares events with expected events, as in other
+    models. ``phi`` is the paper's ratio of fitted events per head, and a high cluster needs both above 1. ``theta_in``
+    and ``theta_out`` say how much events repeat: 0 if nobody has two, and near 1 if a few people have very many. The
     statistic can be negative, because θ is fitted first and alone. A window's size is its share of the population.
 
     Parameters
     ----------
     events : str
-        The number of events of one person (a row each), or of each of `persons` people.
+        The column with the number of events of one person (a row each), or of each of `persons` people.
     population : str
         Everyone at risk, in the places or in `population_data`.
     persons : str, optional
-        How many people each row stands for.
+        The column that says how many people each row stands for.
     strata : list of str
         Groups with their own parameters. Their θ are reported as ``tin_<stratum>`` and ``tout_<stratum>``.
     population_data : DataFrame, optional
@@ -50,10 +53,13 @@ class NegativeBinomial(Model):
     strata: Sequence[str] = ()
     population_data: pd.DataFrame | None = field(default=None, repr=False)
 
+    _name = "negative binomial"
+
     def __post_init__(self) -> None:
         self._as_tuple("strata")
 
     def _fit(self, study: Study, rules: Rules) -> Fit:
-        return RepeatedFit(
-            LOGARITHMIC, study, rules, self.events, self.population, self.persons, self.strata, self.population_data
-        )
+        return RepeatedFit(self, study, rules, LOGARITHMIC)
+
+    def _words(self) -> Words:
+        return event_words(self, "logarithmic")

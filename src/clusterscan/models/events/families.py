@@ -12,7 +12,7 @@ mean z: the closed form of Panjer's recursion for zero-truncated Poisson events,
 import math
 from typing import Any
 
-from ..engine.compiling import helper, kernel
+from ...engine.compiling import helper, kernel
 
 LOGARITHMIC, TRUNCATED_POISSON = 0, 1
 

@@ -1,18 +1,16 @@
 """Planting for the repeated-events models: each person moves with all their events."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..models.base import Rules
-from ..models.compound_poisson import CompoundPoisson
-from ..models.negative_binomial import NegativeBinomial
-from ..models.planting.base import Planting, Sampler, Seats
-from ..models.planting.planted import Mark, Planted
-from ..models.planting.samplers import Dealer, Hand
-from ..study.layout import Study, sums
+from ...errors import InputError
+from ...study.layout import Rows, sums
+from ..planting.base import Planting, Sampler, Seats
+from ..planting.planted import Mark, Planted
+from ..planting.samplers import Dealer, Hand
 
 _STEEPEST = 30.0
 
@@ -22,10 +20,8 @@ class EventPlanting(Planting):
 
     effects = ("rr", "per_person")
 
-    def __init__(self, study: Study, model: NegativeBinomial | CompoundPoisson, rules: Rules) -> None:
-        super().__init__(study, model)
-        rows, table = study.rows(model.events), getattr(model, "population_data", None)
-        residents = study.rows(model.population) if table is None else study.keyed(table, "population_data")
+    def __init__(self, model: Any, rows: Rows, residents: Rows) -> None:
+        super().__init__(rows.study, model)
         stratum, home = self.read_strata(rows, residents)
         heads = residents.counts(model.population, whole=False)
         self.seats = self.merged(Seats(residents.owner, residents.piece, home, heads))

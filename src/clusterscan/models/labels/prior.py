@@ -10,7 +10,7 @@ overall risk. With a = strength × mean and b = strength − a, the odds ratio h
 import math
 from typing import Any
 
-from ..engine.compiling import helper
+from ...engine.compiling import helper
 
 
 @helper

@@ -2,10 +2,11 @@
 
 from dataclasses import KW_ONLY, dataclass
 
-from ..study.layout import Study
-from .base import Fit, Model, Rules
-from .event_families import TRUNCATED_POISSON
-from .repeated import RepeatedFit
+from ...study.layout import Study
+from ..base import Fit, Model, Rules
+from ..words import Words
+from .families import TRUNCATED_POISSON
+from .fit import RepeatedFit, event_words
 
 
 @dataclass(frozen=True)
@@ -32,5 +33,10 @@ class CompoundPoisson(Model):
     population: str
     persons: str | None = None
 
+    _name = "compound Poisson"
+
     def _fit(self, study: Study, rules: Rules) -> Fit:
-        return RepeatedFit(TRUNCATED_POISSON, study, rules, self.events, self.population, self.persons)
+        return RepeatedFit(self, study, rules, TRUNCATED_POISSON)
+
+    def _words(self) -> Words:
+        return event_words(self, "zero-truncated Poisson")

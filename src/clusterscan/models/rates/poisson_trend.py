@@ -2,21 +2,25 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ..engine.compiling import helper, kernel
-from ..engine.lanes import at, pointer
-from ..engine.nulls.dealing import Dealt
-from ..engine.problem import Part
-from ..engine.scoring import HIGH, bound, statistic
-from ..errors import InputError
-from ..study import limits
-from ..study.layout import Region, Study
-from .base import AdditiveFit, Columns, Fit, Rules, count_columns
-from .poisson import Poisson, PoissonFit
+from ...engine.compiling import helper, kernel
+from ...engine.lanes import at, pointer
+from ...engine.nulls.dealing import Dealt
+from ...engine.problem import Part
+from ...engine.scoring import HIGH, bound, statistic
+from ...errors import InputError
+from ...study import limits
+from ...study.layout import Region, Study
+from ..base import AdditiveFit, Columns, Fit, Rules, count_columns, floats
+from ..planting.base import Planting
+from ..planting.planted import Mark
+from ..words import Row, Words, both_sides
+from .poisson import Poisson, PoissonFit, RatePlanting
 from .trends import DAYS_PER_YEAR
 
 # Channels: the sum of the cases' periods; and that sum and the slope for the whole map, shared out by expected cases so
@@ -46,6 +50,7 @@ class PoissonTrend(Poisson):
     True
     """
 
+    _name = "Poisson trend"
     _scans_time = False
 
     def _fit(self, study: Study, rules: Rules) -> Fit:
@@ -67,6 +72,11 @@ class PoissonTrend(Poisson):
             raise InputError("PoissonTrend needs periods of equal length, and the first is short. Move start or end.")
         rules.refuse_min_rr(self)
         return _TrendFit(PoissonFit(self, study, rules))
+
+    def _words(self) -> Words:
+        words = super()._words()
+        method = [*words.method, "A log-linear trend in their ratio was fitted inside and outside each window."]
+        return replace(words, method=method, sources=(), sides=("higher trends", "lower trends"))
 
 
 @helper
@@ -155,8 +165,12 @@ class _Redated:
 
 
 class _TrendFit(AdditiveFit):
+    estimates = True
+    no_residuals = "These clusters differ in trend, not in level, so they cannot explain a map of totals."
+
     def __init__(self, rates: PoissonFit) -> None:
-        self.study, self.rules, self.rows, self.is_case = rates.study, rates.rules, rates.rows, rates.is_case
+        super().__init__(rates.model, rates.study, rates.rules)
+        self.rows, self.is_case = rates.rows, rates.is_case
         self.sizes, self.total, self._rates = rates.sizes, rates.total, rates
         if not rates.whole:
             raise InputError(f"PoissonTrend redates whole cases, and {rates.label!r} has fractions. Round them.")
@@ -173,6 +187,26 @@ class _TrendFit(AdditiveFit):
         self.part = Part(
             held, null.channels(observed[:, :, None])[:, :, 0], base, [(0, 0.0)] * 3, trend_llr, no_bound, terms, null
         )
+
+    @property
+    def by_period(self) -> PoissonFit:
+        return self._rates
+
+    def lean(self, clusters: pd.DataFrame) -> np.ndarray:
+        return floats(clusters, "trend_in") - floats(clusters, "trend_out")
+
+    def effect(self, row: Row) -> str:
+        return "trend {}% against {}%".format(*pair) if (pair := both_sides(row, "trend")) else super().effect(row)
+
+    def evidence(self, row: Row) -> list[str]:
+        sentences = super().evidence(row)
+        if (pair := both_sides(row, "trend")) and (periods := self.study.periods):
+            per = "year" if periods.dated else "step"
+            sentences.append(f"The rate changes by {pair[0]}% a {per} inside and {pair[1]}% outside.")
+        return sentences
+
+    def planting(self, total: int | None = None) -> Planting:
+        return TrendPlanting(PoissonFit(replace(self.model, trend="loglinear"), self.study, self.rules), total)
 
     def _fitted(self, observed: np.ndarray, base: np.ndarray) -> np.ndarray:
         """[row, (slope, gain)]"""
@@ -212,3 +246,16 @@ class _TrendFit(AdditiveFit):
 
     def partition_llr(self, groups: Sequence[Sequence[Region]]) -> float:
         return float(self._fitted(*self.partition(groups))[:, 1].sum())
+
+
+class TrendPlanting(RatePlanting):
+    """On top of the data's own log-linear trend, a cluster's rate grows `rr` times as fast each year or step."""
+
+    def seat_risks(self, marks: Sequence[Mark]) -> np.ndarray:
+        periods = self.study.periods
+        assert periods is not None
+        if any(not mark.periods.all() or mark.cluster.rr == 0 for mark in marks):
+            raise InputError("A cluster of trend lasts the whole study and has rr above 0. Leave start and end out.")
+        years = (self.seats.piece - (len(periods) - 1) / 2) * periods.duration / (DAYS_PER_YEAR if periods.dated else 1)
+        exponent = np.log(super().seat_risks(marks)) * years[:, None]
+        return np.exp(exponent - exponent.max())

@@ -6,12 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.scoring import HIGH, bound, statistic
-from ..study.layout import Study
-from .base import Fit, Model, Rules
-from .bounds import term
-from .categories import CategoryFit, add_table_heights, cannot_reach, checked_categories, read_categories, stratum_rows
+from ...engine.scoring import HIGH, bound, statistic
+from ...study.layout import Study
+from ...wording import Source
+from ..base import Fit, Model, Rules
+from ..bounds import term
+from ..words import Words
+from .categories import CategoryFit, add_table_heights, cannot_reach, checked_categories, counted_in, stratum_rows
 from .tables import CHANNELS, STRATA
+
+_SOURCE = Source(
+    "Jung et al. 2010",
+    "Jung I, Kulldorff M, Richard OJ. A spatial scan statistic for multinomial data. Statistics in Medicine "
+    "2010; 29:1910.",
+)
 
 
 @dataclass(frozen=True)
@@ -23,7 +31,7 @@ class Multinomial(Model):
     categories : str or list of str
         One column of labels, or a column of counts for each category.
     count : str, optional
-        With labels, how many observations each row stands for.
+        With labels, the column that says how many observations each row stands for.
     strata : list of str
         Labels are shuffled within these groups, and their log likelihood ratios added.
 
@@ -41,20 +49,17 @@ class Multinomial(Model):
     count: str | None = None
     strata: Sequence[str] = ()
 
+    _name = "multinomial"
+
     def __post_init__(self) -> None:
         self._as_tuple("strata")
         object.__setattr__(self, "categories", checked_categories(self.categories, self.count))
 
     def _fit(self, study: Study, rules: Rules) -> Fit:
-        rules.refuse_min_rr(self)
-        return _MultinomialFit(
-            study,
-            rules,
-            *read_categories(study, self.categories, self.count),
-            self.strata,
-            multinomial_llr,
-            multinomial_bound,
-        )
+        return _MultinomialFit(self, study, rules, multinomial_llr, multinomial_bound)
+
+    def _words(self) -> Words:
+        return Words(counted_in(self), [_SOURCE], sides=None)
 
 
 class _MultinomialFit(CategoryFit):

@@ -6,18 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.compiling import helper, kernel
-from ..engine.lanes import at, pointer
-from ..engine.scoring import HIGH, LOW, bound, statistic
-from ..errors import InputError
-from ..study import options
-from ..study.layout import Study
-from .base import Fit, Model, Rules
-from .bernoulli import BernoulliFit, curves, falls_short, refuse_both
-from .beta_prior import largest_variance, prior
-from .bounds import deviates, height, qualifies
+from ...engine.compiling import helper, kernel
+from ...engine.lanes import at, pointer
+from ...engine.scoring import HIGH, LOW, bound, statistic
+from ...errors import InputError
+from ...study import options
+from ...study.layout import Study
+from ...wording import Source
+from ..base import Fit, Model, Rules
+from ..bounds import deviates, height, qualifies
+from ..words import Words
+from .bernoulli import BernoulliFit, compared, curves, falls_short, refuse_both
+from .prior import largest_variance, prior
 from .tables import MIN_CASES, MIN_RR, TOTALS
 
+_SOURCE = Source(
+    "Read et al. 2012",
+    "Read S, Bath PA, Willett P, Maheswaran R. A pilot inference study for a beta-Bernoulli spatial scan "
+    "statistic. Proceedings of the GIS Research UK 20th Annual Conference 2012; 1:67–71.",
+)
 _MEAN, _VARIANCE, _ROWS, _TABLE = range(TOTALS + 2, TOTALS + 6)
 # A row for each direction and n: the four prior parameters, the constant, and a chord's start, slope and reach.
 _CONSTANT, _START, _SLOPE, _REACH, _WIDTH = range(4, 9)
@@ -34,8 +41,10 @@ class BetaBernoulli(Model):
     ----------
     cases, controls, population : str
         As for `Bernoulli`.
-    odds_ratio, variance : float
-        The prior mean and variance of a cluster's odds ratio. For low clusters, they describe its inverse.
+    odds_ratio : float
+        The prior mean of a cluster's odds ratio. For low clusters, it describes the inverse.
+    variance : float
+        The prior variance of that odds ratio.
 
     Examples
     --------
@@ -53,6 +62,8 @@ class BetaBernoulli(Model):
     odds_ratio: float = 5.0
     variance: float = 1.0
 
+    _name = "beta-Bernoulli"
+
     def __post_init__(self) -> None:
         refuse_both(self.controls, self.population)
         options.number("odds_ratio", self.odds_ratio, above=1)
@@ -61,8 +72,12 @@ class BetaBernoulli(Model):
                 f"variance={self.variance} is too small to compute with. Use {1e-6 * self.odds_ratio**2:.2g} or more."
             )
 
+    def _words(self) -> Words:
+        prior = f"The prior for the odds ratio had a mean of {self.odds_ratio:g} and a variance of {self.variance:g}."
+        return Words([compared(self), prior], [_SOURCE])
+
     def _fit(self, study: Study, rules: Rules) -> Fit:
-        fit = BernoulliFit(study, rules, self.cases, self.controls, self.population, ())
+        fit = BernoulliFit(self, study, rules)
         everyone = int(fit.totals.sum())
         if not fit.total:
             return fit

@@ -5,16 +5,21 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ..engine.compiling import helper
-from ..engine.lanes import at
-from ..engine.scoring import HIGH, bound, envelope, statistic
-from ..errors import InputError
-from ..study import columns, doubts, limits
-from ..study.layout import Region, Rows, Study, strata_of, sums
-from .base import Columns, Fit, Model, Rules, count_columns
-from .bounds import add_heights, curvature, curve, deviates, qualifies, term
-from .tables import MIN_CASES, MIN_RR, STRATA, TOTALS, TableFit
+from ...engine.compiling import helper
+from ...engine.lanes import at
+from ...engine.scoring import HIGH, bound, envelope, statistic
+from ...errors import InputError
+from ...study import columns, doubts, limits
+from ...study.layout import Region, Rows, Study, strata_of, sums
+from ..base import Columns, Fit, Model, Rules, count_columns
+from ..bounds import add_heights, curvature, curve, deviates, qualifies, term
+from ..planting.base import Planting, Seats, apportioned
+from ..planting.planted import Planted
+from ..rates.fit import SPATIAL_SCAN
+from ..words import Words, cases_in, named, within_strata
+from .tables import MIN_CASES, MIN_RR, STRATA, TOTALS, LabelPlanting, TableFit
 
 
 @dataclass(frozen=True)
@@ -24,9 +29,11 @@ class Bernoulli(Model):
     Parameters
     ----------
     cases : str
-        Whole counts; with neither `controls` nor `population`, a 0/1 or boolean flag for each row.
-    controls, population : str, optional
-        Counts of the others, or of everyone. An undated `population` is at risk anew in each period.
+        The column of whole counts. With neither `controls` nor `population`, it is a 0/1 or boolean flag for each row.
+    controls : str, optional
+        The column that counts those who are not cases.
+    population : str, optional
+        The column that counts everyone. If it has no dates, they are at risk anew in each period.
     strata : list of str
         Labels are shuffled within these groups and their log likelihood ratios added. As in SaTScan, a stratum that
         deviates the other way counts against the window.
@@ -46,12 +53,25 @@ class Bernoulli(Model):
     population: str | None = None
     strata: Sequence[str] = ()
 
+    _name = "Bernoulli"
+
     def __post_init__(self) -> None:
         self._as_tuple("strata")
         refuse_both(self.controls, self.population)
 
     def _fit(self, study: Study, rules: Rules) -> Fit:
-        return BernoulliFit(study, rules, self.cases, self.controls, self.population, self.strata)
+        return BernoulliFit(self, study, rules)
+
+    def _words(self) -> Words:
+        return Words([compared(self), *within_strata(self.strata, "Cases and controls were compared")], [SPATIAL_SCAN])
+
+
+def compared(model: Any) -> str:
+    if model.controls is not None:
+        return f"{cases_in(model.cases)} were compared with the controls in {named(model.controls)}."
+    if model.population is not None:
+        return f"{cases_in(model.cases)} were taken as a share of the people in {named(model.population)}."
+    return f"Each row was a case or a control, according to {named(model.cases)}."
 
 
 def refuse_both(controls: str | None, population: str | None) -> None:
@@ -141,25 +161,14 @@ def bernoulli_envelope(first: Any, last: Any, whole: Any, terms: Any, floor: flo
 
 
 class BernoulliFit(TableFit):
-    def __init__(
-        self,
-        study: Study,
-        rules: Rules,
-        cases: str,
-        controls: str | None,
-        population: str | None,
-        strata: Sequence[str],
-    ) -> None:
-        self.label = cases
+    def __init__(self, model: Any, study: Study, rules: Rules) -> None:
+        super().__init__(model, study, rules)
+        self.label, cases, population = model.cases, model.cases, model.population
         self.rows = rows = study.rows(cases)
-        column = population if controls is None else controls
-        others = rows if column is None else study.rows(column)
-        if column is None:
-            count = rows.read(columns.flags, cases, remedy="For counts, name controls= or population= as well.") * 1.0
-            other = 1 - count
-        else:
-            count, other = rows.counts(cases), others.counts(column)
-        (stratum, other_stratum), _ = strata_of(strata, rows, others)
+        self._other = column = population if model.controls is None else model.controls
+        others, count = rows if column is None else study.rows(column), self.carried(rows)[:, 0]
+        other = 1 - count if column is None else others.counts(column)
+        (stratum, other_stratum), _ = strata_of(self.strata, rows, others)
         if population is not None:
             doubts.repeated_population(others, other, other_stratum, population)
             if others is rows:
@@ -179,7 +188,7 @@ class BernoulliFit(TableFit):
             key = (stratum * study.period_count + period) * len(study.gdf) + owner
             amount = _without_cases(rows, cases, population, key, amount, same_rows=others is rows)
         cell = period * len(study.space) + study.place[owner]
-        super().__init__(study, rules, cell, stratum, category, amount, 2)
+        self.fill(cell, stratum, category, amount, 2)
         self.is_case, self.total = count > 0, float(count.sum())
         if self.total and self.total == amount.sum():
             raise InputError(f"Column {cases!r} makes everyone a case, which is one category only. Add the controls.")
@@ -187,6 +196,15 @@ class BernoulliFit(TableFit):
             sums(owner, amount * part, len(study.gdf)) for part in (category == 0, self.shares_of(stratum)[:, 0])
         ]
         self.part = replace(self.make_part(1, bernoulli_llr, bernoulli_bound), envelope=bernoulli_envelope)
+
+    def carried(self, rows: Rows) -> np.ndarray:
+        if self._other is not None:
+            return rows.counts(self.model.cases)[:, None]
+        remedy = "For counts, name controls= or population= as well."
+        return rows.read(columns.flags, self.model.cases, remedy=remedy)[:, None] * 1.0
+
+    def planting(self, total: int | None = None) -> Planting:
+        return CasePlanting(self.study, self.model, total)
 
     def _counts(self, tables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return tables[:, :, 0].sum(axis=1), self.expected(tables)[:, :, 0].sum(axis=1)
@@ -228,3 +246,34 @@ def _without_cases(
     groups, first = np.unique(code[split:], return_index=True)
     controls[first] = left[groups]
     return np.append(amount[:split], controls)
+
+
+class CasePlanting(LabelPlanting):
+    """The kinds are cases and controls."""
+
+    def __init__(self, study: Study, model: Any, total: int | None = None) -> None:
+        super().__init__(study, model)
+        rows, other = study.rows(model.cases), model.controls or model.population
+        others = rows if other is None else study.rows(other)
+        stratum, other_stratum = self.read_strata(rows, others)
+        count, people = rows.counts(model.cases), others.counts(other)
+        if model.population is not None and not others.dated:
+            pieces = np.unique(self.period_of, return_index=True)[1]
+            found = [Seats(others.owner, np.full(len(others), piece), other_stratum, people) for piece in pieces]
+        else:
+            found = [Seats(others.owner, others.piece, other_stratum, people)]
+        if model.controls is not None:
+            found.append(Seats(rows.owner, rows.piece, stratum, count))
+        self.seats = self.merged(Seats(*map(np.concatenate, zip(*found, strict=True))))
+
+        cases, everyone = sums(stratum, count, len(self.strata)), sums(*self.seats[2:], len(self.strata))
+        cases = apportioned(cases, total or int(cases.sum()))
+        if (cases > everyone).any() or cases.sum() == everyone.sum():
+            raise InputError(f"total={total:,} leaves too few controls among {everyone.sum():,.0f} people. Reduce it.")
+        self.totals, self.cases = np.column_stack([cases, everyone - cases]), np.array([1.0, 0.0])
+        self.summed = [] if other is None else [model.cases, other]
+        own = {} if other is None else {other: [int(model.controls is None), 1]}
+        self.kinds = pd.DataFrame({model.cases: [1, 0], **own})
+
+    def factors(self, cluster: Planted) -> np.ndarray:
+        return np.append(super().factors(cluster), 1)

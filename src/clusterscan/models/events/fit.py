@@ -2,22 +2,44 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from ..engine.chains import Chains, Timeline
-from ..engine.nulls.dealing import Dealt
-from ..engine.nulls.randomness import streams
-from ..engine.problem import Problem
-from ..engine.scoring import HIGH, LOW
-from ..engine.search import keep_best
-from ..errors import InputError
-from ..study import limits
-from ..study.layout import Region, Study, strata_of, sums
-from .base import Columns, Fit, Rules, count_columns
-from .event_families import theta
-from .event_kernel import score_steps
+from ...engine.chains import Chains, Timeline
+from ...engine.nulls.dealing import Dealt
+from ...engine.nulls.randomness import streams
+from ...engine.problem import Problem
+from ...engine.scoring import HIGH, LOW
+from ...engine.search import keep_best
+from ...errors import InputError
+from ...study import limits
+from ...study.layout import Region, Rows, Study, strata_of, sums
+from ...wording import Source
+from ..base import Columns, Fit, Rules, count_columns, relative_risk
+from ..planting.base import Planting
+from ..words import Words, named, within_strata
+from .families import theta
+from .likelihood import score_steps
+from .planting import EventPlanting
+
+_SOURCE = Source(
+    "Chang and Rosychuk 2015",
+    "Chang H-M, Rosychuk RJ. A spatial scan statistic for compound Poisson data, using the negative binomial "
+    "distribution and accounting for population stratification. Statistica Sinica 2015. "
+    "doi:10.5705/ss.2013.215w.",
+)
+_ABOVE_ONE = 1 + 1e-9
+
+
+def event_words(model: Any, distribution: str) -> Words:
+    people = "one person in each row" if model.persons is None else f"for the people counted in {named(model.persons)}"
+    method = [
+        f"The events in {named(model.events)}, {people}, were related to the population in {named(model.population)}.",
+        f"Events per person were taken to be {distribution}, and a replicate moved each person with all their events.",
+    ]
+    method += within_strata(getattr(model, "strata", ()), "Parameters were fitted")
+    return Words(method, [_SOURCE], size="population")
 
 
 @dataclass
@@ -49,37 +71,31 @@ class _Events(Problem):
         stop: np.ndarray,
     ) -> None:
         counts, rules = dataset.reshape(*self.people.shape, 2), self.rules
-        llr, phi, persons = score_steps(self.family, counts, self.people, chains, stop).T
-        least = max(rules.min_rr * (1 - 1e-9), 1 + 1e-9)
-        high = (phi >= least) & (persons >= rules.min_cases) & (rules.direction != LOW)
-        low = (phi <= 1 / least) & (rules.direction != HIGH)
+        llr, phi, persons, events, expected = score_steps(self.family, counts, self.people, chains, stop).T
+        # φ adds the strata's rates unweighted, so a tiny stratum can turn it against the counts. Both must agree.
+        risk, least = relative_risk(events, expected, counts[:, :, 1].sum()), max(rules.min_rr * (1 - 1e-9), _ABOVE_ONE)
+        high = (phi >= _ABOVE_ONE) & (risk >= least) & (persons >= rules.min_cases) & (rules.direction != LOW)
+        low = (phi <= 1 / _ABOVE_ONE) & (risk <= 1 / least) & (rules.direction != HIGH)
         keep_best(chains, np.where(high | low, llr, -np.inf), sizes, limits, best)
 
 
 class RepeatedFit(Fit):
     parameters = 2
     gumbel = False
+    channels_by_stratum = True
 
-    def __init__(
-        self,
-        family: int,
-        study: Study,
-        rules: Rules,
-        events: str,
-        population: str,
-        persons: str | None,
-        strata: Sequence[str] = (),
-        population_data: pd.DataFrame | None = None,
-    ) -> None:
+    def __init__(self, model: Any, study: Study, rules: Rules, family: int) -> None:
+        super().__init__(model, study, rules)
+        events, population, population_data = model.events, model.population, getattr(model, "population_data", None)
         if study.periods is not None:
             raise InputError(
                 "This model takes each person's events over the whole study period as one count, and that count has no "
                 "date to scan. Leave time out and scan each period's own counts, or use Poisson with time."
             )
-        self.study, self.rules, self._family = study, rules, family
+        self._family = family
         self.rows = rows = study.rows(events)
-        each, count = rows.counts(events), rows.counts(persons)
-        count = count * (each > 0)
+        carried = self.carried(rows)
+        each, count = rows.counts(events), carried[:, 0]
         limits.require_countable(count @ each, events)
         residents = (
             study.rows(population) if population_data is None else study.keyed(population_data, "population_data")
@@ -95,7 +111,8 @@ class RepeatedFit(Fit):
                 f"Rows at one location each carry {population!r}, which would be counted more than once. "
                 "Give each place one row, and pass the people's events as data=."
             )
-        (stratum, resident_stratum), self._labels = strata_of(strata, rows, residents)
+        self.residents = residents
+        (stratum, resident_stratum), self._labels = strata_of(self.strata, rows, residents)
         shape = (len(study.space), len(self._labels))
         limits.require_memory(300.0 * shape[0] * shape[1], "Use fewer strata or places.")
         people = sums(residents.location * shape[1] + resident_stratum, heads, shape[0] * shape[1]).reshape(shape)
@@ -104,7 +121,6 @@ class RepeatedFit(Fit):
         rows.refuse(
             events, bad, f"events with no {population!r} in their place and stratum", "Add it, or drop those rows."
         )
-        carried = np.column_stack([count, count * each])
         self._counts = sums(rows.location * shape[1] + stratum, carried, people.size).reshape(*shape, 2)
         self.sizes, self.total = people.sum(axis=1), float(carried[:, 1].sum())
         self._rates = self._counts[:, :, 1].sum(axis=0) / np.maximum(people.sum(axis=0), 1e-300)
@@ -122,6 +138,14 @@ class RepeatedFit(Fit):
         null = Dealt(people.T[kinds[:, 0]].ravel(), np.arange(len(kinds) + 1) * shape[0], totals)
         observed, by_channel = self._counts.reshape(shape[0], -1), adds.reshape(len(kinds), 2 * shape[1])
         self._problem = _Events(family, observed, people, null, by_channel, rules, rules.timeline)
+
+    def carried(self, rows: Rows) -> np.ndarray:
+        each = rows.counts(self.model.events)
+        count = rows.counts(self.model.persons) * (each > 0)
+        return np.column_stack([count, count * each])
+
+    def planting(self) -> Planting:
+        return EventPlanting(self.model, self.rows, self.residents)
 
     def problems(self) -> tuple[Problem, Problem]:
         return self._problem, self._problem
@@ -146,7 +170,6 @@ class RepeatedFit(Fit):
         )
         result = {
             **count_columns(events, people @ self._rates, self.total),
-            "rr": phi,
             "population": people.sum(axis=1),
             "persons": persons.astype(np.int64),
             "events": events.astype(np.int64),

@@ -2,11 +2,15 @@
 
 import numpy as np
 
-from ..errors import InputError
-from ..study.layout import sums
-from ..study.periods import Periods
+from ...errors import InputError
+from ...study.layout import sums
+from ...study.periods import Periods
 
-TRENDS = ("loglinear", "quadratic", "stratified")
+TRENDS = {
+    "loglinear": "a fitted log-linear trend",
+    "quadratic": "a fitted log-quadratic trend",
+    "stratified": "each period's total",
+}
 DAYS_PER_YEAR = 365.25
 
 

@@ -8,10 +8,10 @@ ordinal statistic when it is given the steps of any path that stays above every 
 
 from typing import Any
 
-from ..engine import lanes as v
-from ..engine.compiling import helper
-from ..engine.lanes import LANE_STEP, at
-from ..engine.scoring import HIGH, LOW, bound
+from ...engine import lanes as v
+from ...engine.compiling import helper
+from ...engine.lanes import LANE_STEP, at
+from ...engine.scoring import HIGH, LOW, bound
 from .categories import add_table_heights, stratum_rows
 from .tables import CHANNELS, STRATA
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..study import columns
-from .event_families import LOGARITHMIC, TRUNCATED_POISSON, theta
+from ...errors import InputError
+from ...study import columns
+from .families import LOGARITHMIC, TRUNCATED_POISSON, theta
 
 _MOST_CLASSES, _FEWEST_EXPECTED = 12, 5
 

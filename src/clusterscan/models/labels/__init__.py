@@ -1,0 +1,1 @@
+"""Models in which people stay put and their labels are shuffled."""

@@ -1,0 +1,1 @@
+"""Models that compare cases with expected cases."""
