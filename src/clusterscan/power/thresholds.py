@@ -1,5 +1,6 @@
 """The smallest effect that a scan would detect at each place."""
 
+import itertools
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -27,6 +28,8 @@ from .simulation import MOST_DATASETS, simulate
 # Effects are searched on the scale log(rr − 1), or log(shift / standard deviation).
 _LEVELS = np.arange(-8, 8, 0.02)
 _STRONGEST = np.log(999)
+# An interval that comes within `_MARGIN` of the lowest level was cut short. It is sought again, `_FURTHER` down.
+_MARGIN, _FURTHER = 0.5, 12.0
 # On that scale, the probit of a scan's power rises by about 1.5 a unit where cases are few, and by 4 where many.
 _SLOPES = np.geomspace(1, 5, 8)
 _PER_ROUND, _LOCATIONS_PER_TASK = 32, 32
@@ -82,8 +85,9 @@ def detectable(
     -------
     GeoDataFrame
         `gdf` with the cluster's ``n_locs``, and ``rr`` with its 95% interval ``rr_low`` to ``rr_high``. ``rr`` is what
-        `Cluster` takes; it is infinite (0 for low clusters) where a thousandfold risk would not do. `Normal` has
-        ``shift`` in its place. The interval takes the replicates' critical value as known.
+        `Cluster` takes; it is infinite (0 for low clusters) where a thousandfold risk would not do, and the interval
+        then runs from 1,000 (up to 0.001). It is 1 where the weakest effect tried was enough. `Normal` has ``shift`` in
+        its place. The interval takes the replicates' critical value as known.
 
     Examples
     --------
@@ -128,7 +132,7 @@ def detectable(
     with Progress(progress, "Simulating") as bar, Threads(cores, bar) as threads:
         scanner.replicate(threads, executor)
         found = np.concatenate(run(_thresholds, (search, scanner), lambda _: tasks, threads, executor))[study.place]
-    low, middle, high = search.effect(np.where(found[:, 1:] > _STRONGEST, np.inf, found[:, 1:])).T[:: search.sign]
+    low, middle, high = search.effect(found[:, 1:]).T[:: search.sign]
     name = planting.effects[0]
     columns = {"n_locs": found[:, 0].astype(np.int64), name: middle, f"{name}_low": low, f"{name}_high": high}
     settings = {"test": "detectable", "power": power, "k": k, "radius": radius, "datasets": datasets, **common}
@@ -190,16 +194,33 @@ def _quantiles(evidence: np.ndarray, shares: Sequence[float]) -> np.ndarray:
 def _thresholds(shared: tuple[_Search, Scanner], locations: range, stop: np.ndarray) -> np.ndarray:
     """[location]: the cluster's size, and the level that gives the power, between its limits.
 
-    Nearly all data sets are drawn close to that level, so the shape assumed for the curve matters little.
+    An end of the levels tried is no limit of the effect, so an interval that meets one is left open.
     """
     search, scanner = shared
-    members = [search.members(location) for location in locations]
-    randoms = [np.random.default_rng([location, search.seed, 1]) for location in locations]
-    evidence = np.zeros((len(locations), len(_SLOPES), len(_LEVELS)))
+    members = {location: search.members(location) for location in locations}
+    levels = _located(search, scanner, members, 0.0, stop)
+    if (cut := levels[:, 0] < _LEVELS[0] + _MARGIN).any():
+        again = {location: members[location] for location in itertools.compress(locations, cut)}
+        levels[cut] = _located(search, scanner, again, _FURTHER, stop)
+    weakest = _LEVELS[0] - _FURTHER + _MARGIN
+    low, middle, high = np.select([levels < weakest, levels > _STRONGEST], [-np.inf, np.inf], levels).T
+    sizes = [inside.sum() for inside in members.values()]
+    return np.column_stack([sizes, np.minimum(low, _STRONGEST), middle, np.maximum(high, weakest)])
+
+
+def _located(
+    search: _Search, scanner: Scanner, members: dict[int, np.ndarray], down: float, stop: np.ndarray
+) -> np.ndarray:
+    """[location]: the level that gives the power, between its limits, among `_LEVELS` less `down`.
+
+    Nearly all data sets are drawn close to that level, so the shape assumed for the curve matters little.
+    """
+    randoms = [np.random.default_rng([location, search.seed, 1 + bool(down)]) for location in members]
+    evidence = np.zeros((len(members), len(_SLOPES), len(_LEVELS)))
     for size in search.rounds():
         tried, draws = [int(_quantiles(each, [0.5])[0]) for each in evidence], []
-        for inside, level, random in zip(members, tried, randoms, strict=True):
-            sampler = search.planting.sampler([search.mark(inside, _LEVELS[level])])
+        for inside, level, random in zip(members.values(), tried, randoms, strict=True):
+            sampler = search.planting.sampler([search.mark(inside, _LEVELS[level] - down)])
             draws += [sampler(random) for _ in range(size)]
         statistics = scanner.statistics(draws, stop)
         if stop[0]:
@@ -208,5 +229,4 @@ def _thresholds(shared: tuple[_Search, Scanner], locations: range, stop: np.ndar
         for own, level, count in zip(evidence, tried, detected, strict=True):
             yes, no = search.log_chances[:, :, level : level + len(_LEVELS)][:, :, ::-1]
             own += count * yes + (size - count) * no
-    levels = [_LEVELS[_quantiles(each, [0.025, 0.5, 0.975])] for each in evidence]
-    return np.column_stack([[inside.sum() for inside in members], levels])
+    return np.array([_LEVELS[_quantiles(each, [0.025, 0.5, 0.975])] for each in evidence]) - down
