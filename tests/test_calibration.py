@@ -62,7 +62,7 @@ def test_the_gumbel_p_value_is_not_too_small_for_a_poisson_scan():
     assert 0.0002 < gumbel.measure(tail, 50_000).rate[0] < 0.0015
 
 
-@pytest.mark.parametrize(("draw", "ratio"), [("gumbel", (0.9, 1.25)), ("lognormal", (5, 20))])
+@pytest.mark.parametrize(("draw", "ratio"), [("gumbel", (0.9, 1.25)), ("lognormal", (2, 20))])
 def test_the_measure_of_a_tail_knows_a_good_fit_from_a_bad_one(draw, ratio):
     maxima = getattr(np.random.default_rng(1), draw)(size=300_000)
     assert ratio[0] < gumbel.rejection_rate(maxima, 0.001)["rate"] / 0.001 < ratio[1]

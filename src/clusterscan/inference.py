@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from .engine.corrections import CORRECTIONS, adjusted
-from .engine.p_values import monte_carlo_p
+from .engine.p_values import monte_carlo_p, vary
 from .errors import InputError
 from .results.frames import GLOBAL_COLUMNS, global_frame, hull
 from .study import columns, options
@@ -73,11 +73,16 @@ class Inference:
         return clustered if self.alternative == "clustered" else dispersed
 
     def row(self, statistic: float, expected: float, variance: float, simulated: np.ndarray, sign: int = 1) -> Row:
-        """The global columns. `sign` is −1 if clustering makes the statistic small."""
-        # A variance is a difference of squares, so one that should be 0 comes out as a rounding error.
-        varies = variance > 1e-12 * expected**2
-        z = (statistic - expected) / np.sqrt(variance) if varies else np.nan
-        tails = (monte_carlo_p(side * statistic, side * simulated) for side in (sign, -sign))
+        """The global columns. `sign` is −1 if clustering makes the statistic small.
+
+        `variance` must be 0, and not a rounding error, if the statistic cannot vary. Replicates that do overrule it.
+        """
+        if not variance > 0 and vary(simulated, abs(expected) or 1):
+            variance = float(simulated.var(ddof=1))
+        varies = variance > 0
+        spread = np.sqrt(variance) if varies else np.nan
+        z = (statistic - expected) / spread
+        tails = (monte_carlo_p(side * statistic, side * simulated, spread) for side in (sign, -sign))
         return {
             "statistic": float(statistic),
             "expected": float(expected),
@@ -127,13 +132,18 @@ class Groups:
         return labelled
 
 
+def beyond_rounding(variance: float, expected: float) -> float:
+    """A variance that was worked out as a difference of squares, or 0 if it could be the error in that."""
+    return variance if variance > 1e-12 * expected**2 else 0.0
+
+
 def with_combined_p(rows: Sequence[Row], simulated: Sequence[np.ndarray] | np.ndarray) -> list[Row]:
     """`rows`, with the p-value of their largest z among each replicate's largest, which allows for the choice."""
     usable = [(row, draws) for row, draws in zip(rows, simulated, strict=True) if row.get("variance")]
     p = rows[0].get("p_value", np.nan)
     if usable:
         largest = np.max([(draws - row["expected"]) / np.sqrt(row["variance"]) for row, draws in usable], axis=0)
-        p = float(monte_carlo_p(max(row["z"] for row, _ in usable), largest))
+        p = float(monte_carlo_p(max(row["z"] for row, _ in usable), largest, spread=1))
     return [{**row, "p_combined": p} for row in rows]
 
 

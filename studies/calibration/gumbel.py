@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import clusterscan as cs
-from clusterscan.engine.p_values import gumbel_p
+from clusterscan.engine.gumbel import gumbel_p
 
 from . import nulls
 from .measuring import Z

@@ -7,6 +7,8 @@ from fractions import Fraction
 import numpy as np
 from scipy import sparse
 
+_ROUNDING = 1e-13
+
 
 @dataclass(frozen=True)
 class PairSums:
@@ -15,9 +17,9 @@ class PairSums:
     total: float  # Σ a[i, j]
     squares: float  # Σ a[i, j]²
     mutual: float  # Σ a[i, j] a[j, i]
-    rows: float  # Σ r²
-    columns: float  # Σ c²
-    through: float  # Σ r c
+    rows: float | Fraction  # Σ r²
+    columns: float | Fraction  # Σ c²
+    through: float | Fraction  # Σ r c
 
     @classmethod
     def symmetric(cls, row_sums: np.ndarray, squares: float) -> "PairSums":
@@ -33,7 +35,11 @@ class PairSums:
             return matrix @ sizes - matrix.diagonal()
 
         rows, columns, squares, mutual = map(sent, (weights, weights.T, weights * weights, weights * weights.T))
-        return cls(*(float(sizes @ each) for each in (rows, squares, mutual, rows**2, columns**2, rows * columns)))
+        n, total = int(sizes.sum()), float(sizes @ rows)
+        # The variance is what is left when the mean's part of these cancels, so that part is added without rounding.
+        rows, columns, of_mean = rows - total / n, columns - total / n, Fraction(total) ** 2 / n
+        products = (of_mean + Fraction(sizes @ each) for each in (rows**2, columns**2, rows * columns))
+        return cls(total, float(sizes @ squares), float(sizes @ mutual), *products)
 
     @classmethod
     def of_matches(cls, totals: np.ndarray) -> "PairSums":
@@ -49,8 +55,17 @@ class PairSums:
 
 
 def pair_moments(a: PairSums, b: PairSums, n: int) -> tuple[float, float]:
-    """The mean and variance over ordered pairs of `n` rows, worked in fractions because large terms cancel."""
+    """The mean and variance over ordered pairs of `n` rows, worked in fractions because large terms cancel.
+
+    The variance is 0 if the rounding in sums of weights could account for it. Sums of whole numbers have none.
+    """
     mean = Fraction(a.total) * Fraction(b.total) / math.perm(n, 2)
     terms = zip(a.patterns(), b.patterns(), (2, 2, 3, 3, 3, 3, 4), strict=True)
     square = sum(one * other / math.perm(n, rows) for one, other, rows in terms if rows <= n)
-    return float(mean), max(float(square - mean**2), 0.0)
+    variance, pairs = float(square - mean**2), math.perm(n, 2)
+    rounding = sum(
+        _ROUNDING * one.squares * abs(Fraction(other.squares) - Fraction(other.total) ** 2 / pairs) / pairs
+        for one, other in ((a, b), (b, a))
+        if isinstance(one.squares, float)
+    )
+    return float(mean), variance if variance > rounding else 0.0

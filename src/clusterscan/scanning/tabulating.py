@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..engine.chains import FOUND
-from ..engine.p_values import gumbel_p
+from ..engine.gumbel import gumbel_p
+from ..study.cautions import note
 from .analysis import Stage
 from .selection import Chosen
 
@@ -54,7 +55,13 @@ def _recurrence(stage: Stage, p_value: np.ndarray, p_gumbel: np.ndarray, replica
     periods = stage.study.periods
     if periods is None or not periods.time.prospective:
         return {}
-    p = np.where((p_value * (replicates + 1) < 1.5) & ~np.isnan(p_gumbel), p_gumbel, p_value)
+    unreached, unfitted = p_value * (replicates + 1) < 1.5, np.isnan(p_gumbel)
+    if (unreached & unfitted).any():
+        note(
+            f"No Gumbel distribution could be fitted to the {replicates:,} replicates, so where none of them reached a "
+            "cluster, its recurrence is the longest that they can show. Raise replicates to tell longer ones apart."
+        )
+    p = np.where(unreached & ~unfitted, p_gumbel, p_value)
     if (analyses := len(stage.timeline.replicate_ends)) > 1:  # The chance in one analysis, from that in any of them.
         with np.errstate(divide="ignore"):
             p = -np.expm1(np.log1p(-p) / analyses)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..inference import Inference, Row
+from ..inference import Inference, Row, beyond_rounding
 from .mapped import Mapped
 
 
@@ -22,7 +22,7 @@ def moran_row(mapped: Mapped, inference: Inference) -> Row:
     weights = mapped.weights / mapped.weights.sum()
     fit = _fit(Moran, mapped)
     simulated = _shuffled(mapped, inference, lambda z: np.einsum("ij,ij->j", z, weights @ z))
-    return {"n": len(mapped.rows), **inference.row(fit.I, fit.EI, fit.VI_rand, simulated)}
+    return {"n": len(mapped.rows), **inference.row(fit.I, fit.EI, beyond_rounding(fit.VI_rand, fit.EI), simulated)}
 
 
 def geary_row(mapped: Mapped, inference: Inference) -> Row:
@@ -36,7 +36,8 @@ def geary_row(mapped: Mapped, inference: Inference) -> Row:
     degree = weights.sum(axis=0) + weights.sum(axis=1)
     fit = _fit(Geary, mapped)
     simulated = _shuffled(mapped, inference, lambda z: degree @ z**2 - 2 * np.einsum("ij,ij->j", z, weights @ z))
-    return {"n": n, **inference.row(fit.C, fit.EC, fit.VC_rand, simulated, sign=-1)}
+    variance = beyond_rounding(fit.VC_rand, fit.EC)
+    return {"n": n, **inference.row(fit.C, fit.EC, variance, simulated, sign=-1)}
 
 
 def _fit(statistic: Any, mapped: Mapped) -> Any:

@@ -79,19 +79,29 @@ def _rows(counts: Counts | None, depths: list[int], inference: Inference) -> lis
     if max(depths) >= n:
         return [{"k": k, "p_normal": np.nan, "note": f"too few people for k = {max(depths)}"} for k in depths]
     graphs = [nearest_places(counts.places, counts.at_risk, k) for k in depths]
+    # Pairs of the rarer label decide the statistic, and counting those keeps the digits in which replicates differ.
+    by_controls = 2 * counts.total > n
+    rarer = PairSums.of_matches(np.array([min(counts.total, n - counts.total)]))
     own = [graph.diagonal() for graph in graphs]
+    # Each control also takes away the links that it receives, which can be more or fewer than the k that it sends.
+    surplus = [(graph.T - graph) @ counts.at_risk * by_controls for graph in graphs]
 
     def statistics(cases: np.ndarray) -> np.ndarray:
-        # A case is not its own neighbour, though others at its place are.
-        pairs = zip(graphs, own, strict=True)
-        return np.array([np.einsum("ij,ij->j", cases, graph @ cases) - weight @ cases for graph, weight in pairs])
+        """The statistic for each k, less a constant."""
+        few = counts.at_risk[:, None] - cases if by_controls else cases
+        # Nobody is their own neighbour, though others at their place are.
+        parts = zip(graphs, own, surplus, strict=True)
+        return np.array([np.einsum("ij,ij->j", few, graph @ few) - (one + more) @ few for graph, one, more in parts])
 
     simulated = inference.simulate(counts.draw, statistics, len(counts.cases))
-    labels = PairSums.of_matches(np.array([counts.total]))
-    rows = [
-        {"k": k, **inference.row(observed, *pair_moments(PairSums.of_places(graph, counts.at_risk), labels, n), draws)}
-        for k, graph, observed, draws in zip(
-            depths, graphs, statistics(counts.cases[:, None])[:, 0], simulated, strict=True
-        )
-    ]
-    return with_combined_p(rows, simulated) if len(rows) > 1 else rows
+    labels, rows = PairSums.of_matches(np.array([counts.total])), []
+    for k, graph, observed, draws in zip(
+        depths, graphs, statistics(counts.cases[:, None])[:, 0], simulated, strict=True
+    ):
+        _, variance = pair_moments(PairSums.of_places(graph, counts.at_risk), labels, n)
+        rows.append({"k": k, **inference.row(observed, k * rarer.total / (n - 1), variance, draws)})
+    rows = with_combined_p(rows, simulated) if len(rows) > 1 else rows
+    for row in rows:
+        constant = row["k"] * max(2 * counts.total - n, 0)
+        row |= {name: row[name] + constant for name in ("statistic", "expected")}
+    return rows

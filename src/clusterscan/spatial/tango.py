@@ -9,7 +9,7 @@ from scipy.special import chdtrc
 
 from ..engine.corrections import Correction
 from ..errors import InputError
-from ..inference import SMALLEST_P, Groups, Inference, Row, several, with_combined_p
+from ..inference import SMALLEST_P, Groups, Inference, Row, beyond_rounding, several, with_combined_p
 from ..results.methods import method
 from ..study import options
 from ..study.space import Space
@@ -112,7 +112,7 @@ def _test(counts: Counts, scale: float, inference: Inference) -> tuple[Row, np.n
     middle = share @ row_mean
     own = middle - 2 * row_mean
     mean, square = share @ own, max(share @ row_square - 2 * share @ row_mean**2 + middle**2, 0)
-    variance = (share @ (own - mean) ** 2 + 2 * (total - 1) * square) / total**3
+    variance = beyond_rounding((share @ (own - mean) ** 2 + 2 * (total - 1) * square) / total**3, mean / total)
     row = {"scale": scale, **inference.row(observed, mean / total, variance, simulated), "p_chi2": np.nan}
     del row["p_normal"]  # The statistic is too skewed for it.
     if len(share) > _MOST_FOR_CHI2:
