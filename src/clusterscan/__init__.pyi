@@ -24,6 +24,7 @@ from .models.rates.permutation import SpaceTimePermutation as SpaceTimePermutati
 from .models.rates.poisson import Poisson as Poisson
 from .models.rates.poisson_trend import PoissonTrend as PoissonTrend
 from .reading.counting import count_points as count_points
+from .reading.counts_by_date import counts_by_date as counts_by_date
 from .reading.read import read as read
 from .reporting import report as report
 from .results.clusters import Clusters as Clusters
