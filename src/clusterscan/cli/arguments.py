@@ -1,12 +1,10 @@
 """A step's keywords, with the tables that they name read and filtered."""
 
-import datetime as dt
 import inspect
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 import clusterscan as cs
@@ -14,12 +12,14 @@ import clusterscan as cs
 from ..errors import InputError
 from ..reading.layout import find_column
 from ..scanning.settings import decoded
-from ..study import columns, dates, keys, options
-from ..study.cautions import caution
-from ..study.periods import moments
+from ..study import options
+from ..study.cautions import silenced
+from . import filters, new_cases
 from .plan import Plan, Step
 
-_TABLE_KEYS = {"gdf", "data", "population_data", "known_risks", "centers", "source", "points", "areas", "clusters"}
+_TABLE_KEYS = {
+    *("gdf", "data", "table", "population_data", "known_risks", "centers", "source", "points", "areas", "clusters"),
+}
 _COLUMN_KEYS = {
     *("id", "by", "time", "column", "cases", "controls", "population", "expected", "strata", "census", "zones"),
     *("categories", "count", "events", "persons", "values", "weights", "durations", "censored", "baseline", "exclude"),
@@ -35,17 +35,26 @@ class Arguments:
 
     def of(self, step: Step) -> tuple[dict[str, Any], list[str]]:
         """The keywords for the step's function, and a note for each filter."""
-        wanted = list(dict.fromkeys([*_column_names(step.keywords), *step.where]))
-        keywords = self._with_tables(step.keywords, wanted)
+        wanted = list(dict.fromkeys([*_column_names([step.keywords, step.counts_by_date]), *step.where]))
+        keywords = dict(step.keywords)
+        if step.method == "counts_by_date" or step.counts_by_date is not None:
+            key = "table" if step.method == "counts_by_date" else "data"
+            time = (step.counts_by_date or {}).get("time") or filters.time_column(keywords)
+            keywords[key] = self._table(str(keywords[key]), wanted, wide_without=time or "date")
+        keywords = self._with_tables(keywords, wanted)
         if "gdf" in keywords and not getattr(keywords["gdf"], "active_geometry_name", None):
             raise InputError(
                 f"{step.keywords['gdf']} has no geometry. Name its coordinates with --x and --y, or under [files]."
             )
-        notes = [_keep(keywords, name, _equal_to(values), f"{name} = {values}") for name, values in step.where.items()]
+        # Totals are picked by place or stratum before they are differenced, and by date after.
+        late = filters.time_column(keywords) if step.counts_by_date is not None else None
+        notes = [filters.keep_equal(keywords, name, values) for name, values in step.where.items() if name != late]
+        if step.counts_by_date is not None:
+            new_cases.convert(keywords, step)
+        if late in step.where:
+            notes.append(filters.keep_equal(keywords, late, step.where[late]))
         if step.period:
-            time = keywords["time"]
-            name, unit = (time.get("column", ""), time.get("unit")) if isinstance(time, dict) else (time, "day")
-            notes.append(_keep(keywords, name, _within(step.period, unit), "dates from {} to {}".format(*step.period)))
+            notes.append(filters.keep_within(keywords, step.period))
         if step.method in ("scan", "replay") and keywords.get("window") is False:
             keywords["window"] = None
         for owner in (keywords, keywords.get("window")):
@@ -62,7 +71,8 @@ class Arguments:
             return {name: self._with_tables(each, wanted, name) for name, each in value.items()}
         return [self._with_tables(each, wanted) for each in value] if isinstance(value, list) else value
 
-    def _table(self, name: str, wanted: list[str]) -> pd.DataFrame:
+    def _table(self, name: str, wanted: list[str], wide_without: str | None = None) -> pd.DataFrame:
+        """A table that lacks the column `wide_without` is wide, and uses columns that the step does not name."""
         if any(step.name == name for step in self._plan.steps):
             if name not in self._results:
                 raise InputError(f"It needs the result of {name!r}, which failed or comes later.")
@@ -75,6 +85,8 @@ class Arguments:
             except InputError:
                 # A column that the analysis does not use must not stop it.
                 if "columns" in keywords or not (held := [each for each in wanted if _holds(keywords, each)]):
+                    raise
+                if wide_without is not None and wide_without not in held:
                     raise
                 return cs.read(**keywords, columns=held)
         spelling = {}
@@ -97,37 +109,11 @@ def _column_names(value: Any, key: str = "") -> Iterator[str]:
 
 def _holds(reading: dict[str, Any], name: str) -> bool:
     try:
-        cs.read(**reading, columns=[name])
+        with silenced():
+            cs.read(**reading, columns=[name])
     except InputError as error:
         return not str(error).startswith(f"There is no column {name!r}")
     return True
-
-
-def _keep(keywords: dict[str, Any], name: str, test: Any, condition: str) -> str:
-    """Filter the table of records that has the column `name`."""
-    frames = {key: keywords[key] for key in ("data", "points", "gdf") if isinstance(keywords.get(key), pd.DataFrame)}
-    key = next((key for key, frame in frames.items() if name in frame.columns), None)
-    if key is None:
-        raise columns.no_such_column(name, [each for frame in frames.values() for each in frame.columns])
-    keywords[key] = frames[key][kept := test(frames[key], name)]
-    if not kept.any():
-        caution(f"None of the {len(kept):,} rows has {condition}. Check the filter, and that the file is up to date.")
-    return f"{kept.sum():,} of {len(kept):,} rows have {condition}."
-
-
-def _equal_to(values: Any) -> Any:
-    allowed = values if isinstance(values, list) else [values]
-    if not all(isinstance(each, str | int | float) for each in allowed):
-        raise InputError(f"where takes text, numbers or lists of them, not {values!r}.")
-    return lambda frame, name: keys.positions(pd.Index(allowed, dtype=object).unique(), frame[name]) >= 0
-
-
-def _within(period: tuple[dt.date, dt.date], unit: Any) -> Any:
-    def test(frame: pd.DataFrame, name: str) -> np.ndarray:
-        days = moments(frame, name, options.choice("With a period, unit", unit, ("day", "week", "month", "year")))
-        return (days >= dates.bound("period", period[0])[0]) & (days <= dates.bound("period", period[1])[1])
-
-    return test
 
 
 def _graph(keywords: dict[str, Any], frame: Any) -> Any:

@@ -19,7 +19,7 @@ from .days import days_of, period_of
 
 FORMAT = 1
 _SWITCHES = ("overwrite", "include_input")
-_SILENT = ("diagnostics", "count_points", "event_fit", "replay")
+_SILENT = ("diagnostics", "count_points", "counts_by_date", "event_fit", "replay")
 _NOT_ANALYSES = ("read", "load", "export", "report", "track", "datasets", "graphs", "plot", "power")
 
 
@@ -36,6 +36,8 @@ class Step:
     signal: Mapping[str, float] | bool = True
     history: Path | None = None
     output: Path | None = None
+    #: The keywords with which `counts_by_date` makes new cases of a wide or cumulative `data` table.
+    counts_by_date: Mapping[str, Any] | None = None
 
     @property
     def function(self) -> Callable:
@@ -126,6 +128,8 @@ def step_of(table: Mapping[str, Any], home: Path, today: dt.date, defaults: Mapp
         step.history = _path("history", given.get("history"), home, today)
     for name in {"path", "tables"} & set(step.keywords):
         step.keywords[name] = _path(name, step.keywords[name], home, today)
+    if "counts_by_date" in given:
+        step.counts_by_date = _conversion(given["counts_by_date"], step)
     if "period" in given:
         step.period = period_of(given["period"], today)
     _settle_dates(step, today)
@@ -134,8 +138,20 @@ def step_of(table: Mapping[str, Any], home: Path, today: dt.date, defaults: Mapp
 
 def _own_keys(method: str) -> list[str]:
     """The keys that the command acts on itself."""
-    rows = [] if method in ("satscan", "diagnostics") else ["where", "period"]
+    rows = {"satscan": [], "diagnostics": [], "counts_by_date": ["where"]}.get(method, ["where", "period"])
+    if method in ("scan", "replay"):
+        rows.append("counts_by_date")
     return ["name", "method", "signal", "output", *rows, *["history"] * (method in ("scan", "satscan"))]
+
+
+def _conversion(value: object, step: Step) -> Mapping[str, Any] | None:
+    if value is False:
+        return None
+    keywords = {} if value is True else _table("counts_by_date", value)
+    _refuse_unknown("counts_by_date", keywords, ["cumulative", "dayfirst", "time", "start"])
+    if not {"data", "id"} <= set(step.keywords):
+        raise InputError("A wide or cumulative table needs data, which names it, and id, which names its places.")
+    return dict(keywords)
 
 
 def _settle_dates(step: Step, today: dt.date) -> None:
@@ -144,6 +160,11 @@ def _settle_dates(step: Step, today: dt.date) -> None:
     for name, side in (("StartDate", 0), ("EndDate", 1), ("ProspectiveStartDate", 0), ("since", 0)):
         if isinstance(keywords.get(name), str | dt.date):
             keywords[name] = str(days_of(keywords[name], today)[side])
+    if step.method == "counts_by_date" and isinstance(keywords.get("time"), dict):  # As [defaults] gives it to scans.
+        keywords["time"] = keywords["time"].get("column")
+    for owner in (keywords if step.method == "counts_by_date" else None, step.counts_by_date):
+        if isinstance(owner, dict) and isinstance(owner.get("start"), str):
+            owner["start"] = _day_or_week(owner["start"], 0, today)
     if isinstance(keywords.get("baseline"), str) and " to " in keywords["baseline"]:
         keywords["baseline"] = slice(*map(str, period_of(keywords["baseline"], today)))
     if isinstance(keywords.get("exclude"), list):
@@ -159,7 +180,12 @@ def _settle_dates(step: Step, today: dt.date) -> None:
         time["start"], time["end"] = map(str, step.period)
     for name, side in (("start", 0), ("end", 1), ("adjust_since", 0)):
         if isinstance(time.get(name), str):
-            time[name] = str(days_of(time[name], today)[side])
+            time[name] = _day_or_week(time[name], side, today)
+
+
+def _day_or_week(text: str, side: int, today: dt.date) -> str:
+    """Words as a day. Weeks and months are left for the analysis, which knows its own kind of week."""
+    return text if re.fullmatch(r"\d{4}(-?[Ww]|-)\d\d", text) else str(days_of(text, today)[side])
 
 
 def _signal(value: object) -> Mapping[str, float] | bool:

@@ -10,8 +10,9 @@ import shapely
 
 from ..errors import InputError
 from ..study import columns, keys, options
-from ..study.cautions import caution
+from ..study.cautions import collecting, leave_notes
 from ..study.space import space_of
+from .quoting import doubt_quoting
 
 _POLYGONS = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON, shapely.GeometryType.GEOMETRYCOLLECTION)
 
@@ -72,17 +73,18 @@ def count_points(
         raise InputError("points must be a GeoDataFrame. Read a table of coordinates with read(path, x=, y=, crs=).")
     groups = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
     ids = keys.ids_of(areas, id, unique=bool(groups) or id is not None)
-    _check_names([ids.name, *groups, name] if groups else [*areas.columns, name])
+    check_names([ids.name, *groups, name] if groups else [*areas.columns, name], "Pass another name=, or rename one.")
     for group in groups:
         columns.complete(points, group)
     cases = np.ones(len(points)) if count is None else columns.counts(points, count, whole=False)
     if not (cases % 1).any():
         cases = cases.astype(np.int64)
 
-    area = _containing_area(points, areas)
-    inside = area >= 0
-    if outside != "ignore" and not inside.all():
-        _report_outside(points, inside, outside)
+    with collecting(points, areas) as notes:
+        area = _containing_area(points, areas)
+        inside = area >= 0
+        if outside != "ignore" and not inside.all():
+            _report_outside(points, inside, outside)
     if groups:
         labels = [pd.Series(area[inside], name=ids.name), *(points[g][inside].reset_index(drop=True) for g in groups)]
         result = pd.Series(cases[inside], name=name).groupby(labels, observed=True).sum().reset_index()
@@ -91,12 +93,14 @@ def count_points(
         result = areas.copy()
         result[name] = np.bincount(area[inside], cases[inside], len(areas)).astype(cases.dtype)
     result.attrs["outside"] = np.flatnonzero(~inside).tolist()
+    leave_notes(result, notes)
     return result
 
 
-def _check_names(names: list[Hashable]) -> None:
+def check_names(names: list[Hashable], remedy: str) -> None:
+    """Refuse a result with two columns of one name."""
     if repeated := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"The result would have two columns named {repeated[0]!r}. Pass another name=, or rename one.")
+        raise InputError(f"The result would have two columns named {repeated[0]!r}. {remedy}")
 
 
 def _containing_area(points: gpd.GeoDataFrame, areas: gpd.GeoDataFrame) -> np.ndarray:
@@ -122,9 +126,11 @@ def _containing_area(points: gpd.GeoDataFrame, areas: gpd.GeoDataFrame) -> np.nd
     interior = np.ones(len(spot), dtype=bool)
     interior[shared] = shapely.contains(polygons[polygon[shared]], spots[spot[shared]])
     if len(overlapped := np.unique(spot[shared & interior])):
-        caution(
-            f"Areas overlap at {len(overlapped):,} of the points: {_rows(points, overlapped)}. "
-            "Each was counted once, in the area that reaches furthest west."
+        rows = _rows(points, overlapped)
+        doubt_quoting(
+            f"Areas overlap at {len(overlapped):,} of the points{rows}. "
+            "Each was counted once, in the area that reaches furthest west. Remove the overlaps to choose otherwise.",
+            rows,
         )
     first = np.full(len(spots), len(polygons))
     np.minimum.at(first, spot, polygon)
@@ -133,17 +139,18 @@ def _containing_area(points: gpd.GeoDataFrame, areas: gpd.GeoDataFrame) -> np.nd
 
 def _rows(points: gpd.GeoDataFrame, positions: np.ndarray) -> str:
     shown = ", ".join(repr(columns.plain(label)) for label in points.index[positions[: columns.SHOWN]])
-    return f"rows {shown}{', ...' if len(positions) > columns.SHOWN else ''}"
+    return f": rows {shown}{', ...' if len(positions) > columns.SHOWN else ''}"
 
 
 def _report_outside(points: gpd.GeoDataFrame, inside: np.ndarray, outside: str) -> None:
     left_out = np.flatnonzero(~inside)
+    rows = _rows(points, left_out)
     unplaced = int((points.geometry.isna() | points.geometry.is_empty).sum())
-    message = f"{len(left_out):,} of {len(points):,} points lie in no area: {_rows(points, left_out)}. "
+    message = f"{len(left_out):,} of {len(points):,} points lie in no area{rows}. "
     if unplaced:
         message += f"Of those, {unplaced:,} have no geometry. "
     if not inside.any():
         message += "Check the CRS of both, and that x and y are not swapped. "
     if outside == "raise":
         raise InputError(message + "Correct them, or pass outside='warn' to leave them out.")
-    caution(message + "They were not counted: see points.iloc[result.attrs['outside']].")
+    doubt_quoting(message + "They were not counted: see points.iloc[result.attrs['outside']].", rows)

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from collections.abc import Sequence
 
 from ..errors import InputError
 from ..study.cautions import caution
@@ -9,7 +10,7 @@ from .numerals import number
 from .sheets import Cell
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
-_MONTHS = {name[:end]: month for month, name in enumerate(_MONTH_NAMES.split(), 1) for end in (3, 4, None)}
+MONTHS = {name[:end]: month for month, name in enumerate(_MONTH_NAMES.split(), 1) for end in (3, 4, None)}
 _CLOCK = (
     r"(?:(?:T|,? +|:)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
     r" ?(?P<half>[ap]m)? ?(?P<zone>Z|UTC|[-+]\d\d(?::?\d\d)?)?)?"
@@ -58,9 +59,15 @@ def _moment(parts: dict[str, str], dayfirst: bool) -> dt.datetime | None:
     try:
         zone = parts["zone"].upper().replace("UTC", "Z")
         offset = dt.time.fromisoformat("00:00" + zone).tzinfo if zone else None
-        return dt.datetime(year, _MONTHS.get(month.lower()) or int(month), int(day), *clock, tzinfo=offset)
+        return dt.datetime(year, MONTHS.get(month.lower()) or int(month), int(day), *clock, tzinfo=offset)
     except ValueError:
         return None
+
+
+def days_in_order(cells: Sequence[Cell], dayfirst: bool) -> list[dt.date] | None:
+    """The cells as days in this order of day and month, or None if any is no such day."""
+    moments = [(parts := _parts(cell)) and _moment(parts, dayfirst) for cell in cells]
+    return [moment.date() for moment in moments if moment] if all(moments) else None
 
 
 def as_dates(cells: list[Cell], column: str, dayfirst: bool | None = None) -> list[dt.datetime] | None:

@@ -12,7 +12,9 @@ import pandas as pd
 
 from ..errors import InputError
 from ..study import columns, options
-from ..study.cautions import caution
+from ..study.cautions import doubt
+from .headings import kind_of
+from .names import loose
 from .sheets import Cell, Rows
 
 _SAMPLE_ROWS = 100
@@ -33,16 +35,12 @@ def trimmed(text: str) -> str:
 def find_column(names: Iterable[str], wanted: object) -> str:
     """The column that `wanted` names. Failing an exact match, letter case, spaces and underscores do not count."""
     names = list(names)
-    found = [name for name in names if name == wanted] or [name for name in names if _loose(name) == _loose(wanted)]
+    found = [name for name in names if name == wanted] or [name for name in names if loose(name) == loose(wanted)]
     if len(found) > 1:
         raise InputError(f"{wanted!r} could be any of the columns {found}. Spell it exactly as one of them.")
     if not found:
         raise columns.no_such_column(wanted, names)
     return found[0]
-
-
-def _loose(name: object) -> str:
-    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", str(name))).casefold()
 
 
 def unique_names(names: list[str], name: str) -> list[str]:
@@ -107,6 +105,7 @@ def _find_header(rows: Rows, name: str) -> int:
     usual = statistics.median_high(map(len, wide))
     left = min(min(row) for row in wide)
     lines = list(top)
+    _mask_dated_header(top)
     for position, line in enumerate(lines):
         row, below = top[line], [top[each] for each in lines[position + 1 :]]
         # pandas and R leave the name of the first column blank.
@@ -126,6 +125,21 @@ def _find_header(rows: Rows, name: str) -> int:
                 "Pass the number of the line that names the columns as header_row=, or the right separator as sep=."
             )
     return lines[0]
+
+
+def _mask_dated_header(top: dict[int, dict[int, str]]) -> None:
+    """Let a wide table's dates pass for names. Unlike the dates in a first row of data, they have none below them."""
+    rows = list(top.values())
+    for position, row in enumerate(rows):
+        dated = [place for place, cell in row.items() if _figures({place: cell}) and kind_of(cell)]
+        if len(dated) > 1 and len(dated) == len(_figures(row)):
+            kinds = {kind_of(row[place]) for place in dated}
+            below = [each[place] for each in rows[position + 1 : position + 6] for place in dated if place in each]
+            if len(kinds) == 1 and below and sum(kind_of(cell) in kinds for cell in below) < len(below) / 2:
+                row.update(dict.fromkeys(dated, "date"))
+                return
+        if len(_figures(row)) > 1:
+            return
 
 
 def _refuse_footer(body: Rows, name: str) -> None:
@@ -159,7 +173,7 @@ def _check_widths(body: Rows, header: list[str], name: str) -> None:
         if len(row) < named:
             short.append(line)
     if short:
-        caution(
+        doubt(
             f"{len(short):,} line(s) of {name} have fewer cells than the header, first {short[: columns.SHOWN]}. "
             "Their last columns were read as missing. Check that the file is whole."
         )
