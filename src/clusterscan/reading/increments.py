@@ -67,13 +67,13 @@ def _report_falls(reports: pd.DataFrame, totals: pd.Series, subject: str, first:
     taken = -change[fell].sum()
     note(
         f"{subject} has {fell.sum():,} downward correction(s) in {reports.series[fell].nunique():,} series. Their "
-        f"{taken:,.10g} case(s) were taken back from the latest earlier dates, so that each series keeps its last total."
+        f"{taken:,.10g} case(s) were taken back from the latest earlier dates, so each series keeps its last total."
     )
     halved = fell & (-change >= _LARGE_FALL) & (-change >= totals)
     if halved.any() or (fell.sum() >= _PILE and taken > change[(change > 0) & shown].sum() / 3):
         doubt(
-            f"{subject} falls too far for corrections: {taken:,.10g} cases were taken back. If it holds new cases, pass "
-            "cumulative=False. If it starts again each year, add the year to id=. If 0 or a negative number stands "
+            f"{subject} falls too far for corrections: {taken:,.10g} cases were taken back. If it holds new cases, "
+            "pass cumulative=False. If it starts again each year, add the year to id=. If 0 or a negative number stands "
             "for no report, blank it."
         )
 
