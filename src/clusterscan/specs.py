@@ -7,11 +7,8 @@ import types
 import typing
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, TypeVar
+from typing import Any, ClassVar, Literal
 
-import pandas as pd
-
-S = TypeVar("S", bound="Spec")
 _KNOWN: dict[str, type["Spec"]] = {}
 _ENTRY = re.compile(r"^(\w[\w, ]*?)(?: : (.*))?\n((?:    .*\n?)+)", re.MULTILINE)
 
@@ -33,7 +30,7 @@ def spec_named(name: str) -> type | None:
     return _KNOWN.get(name) or (getattr(package, name) if name[:1].isupper() and name in package.__all__ else None)
 
 
-def specs_of(base: type[S]) -> dict[str, type[S]]:
+def specs_of(base: type) -> dict[str, type]:
     """Every kind of model or of window, by its name on the command line."""
     for name in importlib.import_module(__package__).__all__:
         spec_named(name)
@@ -67,7 +64,7 @@ class Option:
 
     @property
     def is_table(self) -> bool:
-        return any(isinstance(each, type) and issubclass(each, pd.DataFrame) for each in self.types)
+        return any(isinstance(each, type) and each.__name__.endswith("DataFrame") for each in self.types)
 
     @property
     def names_columns(self) -> bool:

@@ -67,16 +67,19 @@ def scan(
         Such as `Circle` or `Flexible`. None scans time alone.
     time : Time, optional
     direction : {"high", "low", "both"}
+        Whether to look for raised risk, lowered risk or either.
     min_cases : int
-        The fewest cases in a high cluster, for count models and `Exponential`.
+        The fewest cases in a high cluster, in models that count cases or events.
     min_rr : float, optional
         The smallest relative risk of a high cluster. A low one needs at most its inverse.
     max_reported : float or str, optional
         The largest size to report, or a criterion that chooses it. Replicates still scan up to the window's `max_size`.
     overlap : str
-        Which secondary clusters to report: those that share no location, those allowed by a rule on centres, or any.
+        Which secondary clusters to report. They can be those that share no location, those allowed by a rule
+        on centres, or any.
     alpha : float
-        The significance level for `iterative`, `sequential`, the size criteria and the pictures.
+        The largest p-value that is significant. Summaries, pictures, `iterative`, `sequential` and the size criteria
+        use it.
     iterative : bool
         Take out each cluster's locations and scan again, until one is not significant or ten are found.
     sequential : bool
@@ -85,11 +88,11 @@ def scan(
         With `time`, let one centre give several clusters in separate periods, as SaTScan does. By default each centre
         gives its best one only, so a second outbreak in the very same place can go unreported.
     replicates : int
-        0 skips inference.
+        The number of Monte Carlo draws. 0 skips inference.
     seed : int, optional
         Fixes the result on any number of threads or workers. None draws a seed and records it in ``.settings``.
     n_jobs : int, optional
-        Threads. By default, and for -1, one for each core.
+        The number of threads. By default, and for -1, there is one for each core.
     executor : dask.distributed.Client or concurrent.futures.Executor, optional
         Where to run the replicates.
     progress : bool, optional
