@@ -27,12 +27,17 @@ def signature(function):
     return str(inspect.Signature(bare))
 
 
+def own_members(value):
+    ours = [each for each in getattr(value, "__mro__", ()) if each.__module__.startswith("clusterscan")]
+    return {name: member for each in reversed(ours) for name, member in vars(each).items()}
+
+
 def interface():
     lines = []
     for name, value in public_objects().items():
         inherits_init = value in (cs.Clusters, cs.InputError, cs.DataWarning)
         lines.append(name if inherits_init else name + signature(value))
-        for attribute, member in sorted(vars(value).items()) if inspect.isclass(value) else ():
+        for attribute, member in sorted(own_members(value).items()):
             if not attribute.startswith("_") and inspect.isfunction(member):
                 lines.append(f"{name}.{attribute}{signature(member)}")
             elif not attribute.startswith("_") and isinstance(member, property | functools.cached_property):

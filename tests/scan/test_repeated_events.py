@@ -112,8 +112,8 @@ def test_one_event_each_is_the_poisson_scan(counties, sids, model):
 def test_a_tiny_stratum_cannot_turn_a_cluster_against_its_counts(direction):
     gdf, _ = studies.places(np.random.default_rng(0), 10)
     people = pd.DataFrame({"id": np.repeat(gdf.id, 2), "group": ["a", "b"] * 10, "people": [20000, 100] * 10})
-    odd = [25, 2] if direction == "high" else [300, 0]
-    table = pd.concat([people.assign(visits=visits, n=odd + [100, 1] * 9) for visits in (1, 2)]).drop(columns="people")
+    odd = [25, 2, 140, 2] if direction == "high" else [300, 0, 60, 0]
+    table = pd.concat([people.assign(visits=visits, n=odd + [100, 1] * 8) for visits in (1, 2)]).drop(columns="people")
     model = cs.NegativeBinomial("visits", population="people", persons="n", strata=["group"], population_data=people)
     found = cs.scan(gdf, model, id="id", data=table, direction=direction, replicates=0)
     side = 1 if direction == "high" else -1

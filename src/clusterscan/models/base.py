@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..engine.chains import Timeline
 from ..engine.problem import Additive, Part, Problem
+from ..engine.scoring import bound
 from ..errors import InputError
 from ..specs import Spec
 from ..study import columns
@@ -120,17 +121,17 @@ class Fit(ABC):
     def place_columns(self) -> Columns:
         """The model's columns for each row of `gdf`."""
 
-    @abstractmethod
     def observations(self, regions: Sequence[Region]) -> float:
         """The number of observations in some clusters."""
+        return float(self.columns(regions)["observed"].sum())
 
     def union_llr(self, regions: Sequence[Region]) -> float:
         """The log likelihood ratio of disjoint clusters taken as one."""
         return self.partition_llr([regions])
 
-    @abstractmethod
     def partition_llr(self, groups: Sequence[Sequence[Region]]) -> float:
-        """The log likelihood ratio when each group of clusters, and the rest, has its own risk."""
+        """The log likelihood ratio when each group of clusters, and the rest, has its own risk. NaN if undefined."""
+        return np.nan
 
     def lorenz(self, regions: Sequence[Region]) -> tuple[np.ndarray, np.ndarray] | None:
         """Observed and expected in each cluster and then in the rest, if the model has a Gini coefficient."""
@@ -252,6 +253,15 @@ class AdditiveFit(Fit):
             group, self.study.totals(cells, values, [each for regions in groups for each in regions]), len(groups)
         )
         return np.vstack([inside, values.sum(axis=0) - inside.sum(axis=0)])
+
+
+@bound
+def no_bound(
+    above: Any, below: Any, first: Any, last: Any, whole: Any, terms: Any, direction: int, lanes: int, out: Any
+) -> None:
+    """For a model that has no cheap bound: every window then gets the exact statistic."""
+    for lane in range(lanes):
+        out[lane] = np.inf
 
 
 def ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:

@@ -17,7 +17,6 @@ from ..results.clusters import Clusters
 from ..results.summary import notable, period_of
 from ..scanning.analysis import CRITERIA
 from ..study import options
-from ..study.cautions import silenced
 from ..study.layout import Region
 from ..wording import counted, number, verdict
 from .charting import finish, time_axis
@@ -110,9 +109,8 @@ def time_series(
 def _series(analysis: Any, one: Clusters, regions: list[Region], category: Any) -> tuple[np.ndarray, np.ndarray, str]:
     """Observed and expected in each region, and what they are of."""
     if analysis.time.prospective:  # Its fit may skip the periods that no window reaches back to.
-        analysis = replace(analysis, time=replace(analysis.time, prospective=False, adjust_since=None))
-    with silenced():
-        fit, suffix = analysis.stage.fit.by_period, ""
+        analysis = analysis.changed(time=replace(analysis.time, prospective=False, adjust_since=None))
+    fit, suffix = analysis.stage.fit.by_period, ""
     if "observed" not in fit.columns([]):  # Streams of different kinds do not add up, so one is charted.
         stream = next(iter(fit.streams)) if category is None else options.choice("category", str(category), fit.streams)
         fit, suffix, category = fit.streams[stream], f"_{stream}", None

@@ -48,6 +48,9 @@ class Clusters(Recorded, gpd.GeoDataFrame):
     def _class_of(self, frame: pd.DataFrame) -> type | None:
         return Clusters if isinstance(frame, gpd.GeoDataFrame) and self._resembles(frame) else None
 
+    def copy(self, deep: bool = True) -> Clusters:
+        return super().copy(deep)
+
     def __setstate__(self, state: Any) -> None:
         super().__setstate__(state)
         if is_scan(self) and self._record.table is None:  # Pickled before records held their table.

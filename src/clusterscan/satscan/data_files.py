@@ -92,13 +92,13 @@ class DataFiles:
             rate = sums(exposure.owner * len(days) + exposure.piece, exposure.expected * risk, len(owner)) / days[piece]
             flat = [self.ids, self.texts(self.period[:1].repeat(len(self.ids))), np.ones(len(self.ids), dtype=int)]
             adjustments = self._adjustments(owner, piece, rate / (rate.mean() or 1))
-            return {"cas": self._cases(rows, fit._count), "pop": flat, "adj": adjustments}
+            return {"cas": self._cases(rows, fit.carried(rows)[:, 0]), "pop": flat, "adj": adjustments}
         column = model.population if model.expected is None else model.expected
         separate = model.population_data is not None
         people = study.keyed(model.population_data, "population_data") if separate else study.rows(column)
         of_cases, of_people = self._covariates(model, rows, people)
         files = {
-            "cas": self._cases(rows, fit._count, *of_cases),
+            "cas": self._cases(rows, fit.carried(rows)[:, 0], *of_cases),
             "pop": self._censuses(model, people, column, of_people),
         }
         if (risk != 1).any():

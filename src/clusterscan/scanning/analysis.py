@@ -17,8 +17,10 @@ from ..models.base import Fit, Model, Rules
 from ..models.streams import StreamsFit, words_of
 from ..models.words import Words
 from ..study import limits, options
+from ..study.cautions import silenced
 from ..study.layout import Region, Study, study_of
-from ..study.periods import Time
+from ..study.periods import Periods, Time
+from ..study.time.released import released_periods
 from ..windows.base import SIZE_SLACK, Ground, Layout, Window, WindowWords
 from ..windows.everywhere import Everywhere
 
@@ -49,6 +51,11 @@ class Analysis:
     replicates: int
     seed: int
     episodes: bool = False
+
+    #: Whether it comes from a file or a pickle, and then the arrays of the `Periods` that it was run with. Version
+    #: 0.1.1 did not store those.
+    restored = False
+    cuts = None
 
     def __post_init__(self) -> None:
         if not self.models or not all(isinstance(model, Model) for model in self.models):
@@ -86,7 +93,23 @@ class Analysis:
             )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {field.name: getattr(self, field.name) for field in fields(self)} | self._pinned()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"restored": True, **state})
+
+    def _pinned(self) -> dict[str, Any]:
+        """What makes a copy keep this one's periods, and not raise its doubts again."""
+        if self.restored or "stage" not in vars(self):
+            return {"restored": self.restored, "cuts": self.cuts}
+        periods = self.stage.study.periods
+        return {"restored": True, "cuts": periods and (periods.edges, periods.period_of_piece, periods.bounds)}
+
+    def changed(self, **changes: Any) -> "Analysis":
+        """Another scan of the same study."""
+        changed = replace(self, **changes)
+        vars(changed).update(self._pinned())
+        return changed
 
     @property
     def models(self) -> list[Model]:
@@ -101,7 +124,7 @@ class Analysis:
     def reporting(self, **changes: Any) -> "Analysis":
         """The same scan, with other rules for what it reports. It shares this one's stage."""
         changed = replace(self, **changes)
-        vars(changed)["stage"] = self.stage
+        vars(changed).update(restored=self.restored, cuts=self.cuts, stage=self.stage)
         return changed
 
     @property
@@ -130,7 +153,20 @@ class Analysis:
 
     @cached_property
     def stage(self) -> "Stage":
-        return Stage(self, study_of(self.gdf, self.id, self.data, self.time, ignores_space=self.window is None))
+        return self.fitted()
+
+    def fitted(self) -> "Stage":
+        alone = self.window is None
+        if not self.restored:
+            return Stage(self, study_of(self.gdf, self.id, self.data, self.time, ignores_space=alone))
+        with silenced():
+            study = study_of(self.gdf, self.id, self.data, None, ignores_space=alone)
+            if time := self.time:
+                frame = study.rows(time.column).frame
+                study = replace(
+                    study, periods=Periods(time, *self.cuts) if self.cuts else released_periods(time, frame)
+                )
+            return Stage(self, study)
 
 
 class Stage:

@@ -1,6 +1,6 @@
 """What stands behind a table of clusters."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from ..engine.threads import usable_cores
 from ..errors import InputError
 from ..models.base import Fit
-from ..study.cautions import silenced
+from ..study.cautions import collecting, silenced
 from ..study.layout import Study
 from . import running
 from .analysis import Analysis
@@ -74,12 +74,28 @@ class Record:
             raise InputError(
                 "This sequential scan stopped early for its own max_reported. Scan again with the new one."
             )
-        with silenced():
-            report = running.report(analysis, running.search(stage, analysis.max_reported), self.maxima, usable_cores())
-        return replace(self, analysis=analysis, extents=report.extents, reported_size=report.size, table=report.table)
+        self._require_reproducible()
+        with collecting() as notes:
+            notes += self.notes
+            found = running.search(stage, analysis.max_reported)
+            return self.of(analysis, running.report(analysis, found, self.maxima, usable_cores()), notes)
 
     def criteria(self) -> Criteria:
         self.analysis.require_criteria()
+        self._require_reproducible()
         stage = self.analysis.stage
         with silenced():
             return Criteria(stage, Selector(stage, self.maxima), stage.shares("scic1"), running.search(stage, "scic1"))
+
+    def _require_reproducible(self) -> None:
+        """Stored replicates only suit a new search if this release finds what the one that drew them did."""
+        first = self.table.loc[self.table["cluster"] == 1].get("statistic", [])
+        if not self.analysis.restored or not len(first):
+            return
+        with silenced():
+            best = running.search(self.analysis.stage, self.reported_size)["statistic"].max(initial=-np.inf)
+        # The user may have rounded the table before storing it.
+        if not np.isclose([round(best, digits) for digits in range(9)], float(first.iloc[0]), rtol=1e-7).any():
+            raise InputError(
+                "This release corrects how such a scan is done, so its replicates no longer fit. Scan again."
+            )

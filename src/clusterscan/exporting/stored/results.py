@@ -25,6 +25,7 @@ from . import frames
 
 # SQLite holds at most a gigabyte in one value.
 _PIECE_BYTES = 2**27
+_CUTS = ("edges", "period_of_piece", "bounds")
 
 
 class _Overlay:
@@ -48,7 +49,7 @@ class _StoredAnalysis(Analysis):
 
     @cached_property
     def stage(self) -> Any:
-        fitted = cache(lambda: Analysis(**Analysis.__getstate__(self)).stage)
+        fitted = cache(self.fitted)
         if self.stored is None:
             return fitted()
         if not self.stored:
@@ -112,6 +113,9 @@ def _parts(record: Record, include_input: bool) -> Mapping[str, pd.DataFrame]:
         "places": pd.DataFrame(analysis.stage.fit.place_columns(), index=range(len(analysis.gdf))),
         "gdf": analysis.gdf,
     }
+    if (periods := record.study.periods) is not None:
+        cuts = (periods.edges, periods.period_of_piece, periods.bounds)
+        parts |= {name: pd.DataFrame({"value": each}) for name, each in zip(_CUTS, cuts, strict=True)}
     return parts if analysis.data is None else {**parts, "data": analysis.data}
 
 
@@ -149,7 +153,11 @@ def _record(settings: Mapping[str, Any], reported_size: float | None, parts: Map
     if isinstance(keywords["id"], list):
         keywords["id"] = tuple(keywords["id"])
     analysis = _StoredAnalysis(parts.get("gdf", gpd.GeoDataFrame(geometry=[])), parts.get("data"), **keywords)
-    vars(analysis)["stored"] = {name: parts[name] for name in ("ids", "places") if name in parts}
+    vars(analysis).update(
+        restored=True,
+        cuts=tuple(parts[name]["value"].to_numpy() for name in _CUTS if name in parts),
+        stored={name: parts[name] for name in ("ids", "places") if name in parts},
+    )
     extents: list[Extent] = _UnknownExtents()
     if "gdf" in parts:
         rows, periods = (parts[name].groupby("cluster")["position"] for name in ("members", "periods"))

@@ -12,11 +12,11 @@ from ...engine.compiling import helper, kernel
 from ...engine.lanes import at, pointer
 from ...engine.nulls.dealing import Dealt
 from ...engine.problem import Part
-from ...engine.scoring import HIGH, bound, statistic
+from ...engine.scoring import HIGH, statistic
 from ...errors import InputError
 from ...study import limits
 from ...study.layout import Region, Study
-from ..base import AdditiveFit, Columns, Fit, Rules, count_columns, floats
+from ..base import AdditiveFit, Columns, Fit, Rules, count_columns, floats, no_bound
 from ..planting.base import Planting
 from ..planting.planted import Mark
 from ..words import Row, Words, both_sides
@@ -127,14 +127,6 @@ def trend_llr(sums: Any, base: Any, whole: Any, terms: Any, sign: int, floor: fl
     rest = np.round(sums[_ALL_MOMENTS] / base[0]) - sums[_MOMENT]
     other_slope, other_gain = _own_slope(everywhere, inside, 1.0, periods, others, rest, overall)
     return gain + other_gain if (slope - other_slope) * sign > 1e-6 else -np.inf
-
-
-@bound
-def no_bound(
-    above: Any, below: Any, first: Any, last: Any, whole: Any, terms: Any, direction: int, lanes: int, out: Any
-) -> None:
-    for lane in range(lanes):
-        out[lane] = np.inf
 
 
 @kernel
