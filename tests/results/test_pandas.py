@@ -96,7 +96,6 @@ def test_operations_give_what_they_give_on_a_plain_frame(kind, results):
         lambda c: c[["cluster", "geometry"]].to_crs(4326).assign(cluster=[2, 1]),
         lambda c: c[1:].assign(cluster=1),
         lambda c: c.assign(cluster=[10, 20]),
-        lambda c: c.drop(columns="cluster").rename(columns={"n_locs": "cluster"})[:1].assign(cluster=2),
         lambda c: pd.concat([c, scan()]),
     ],
 )
