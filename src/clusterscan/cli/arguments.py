@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -41,6 +42,11 @@ class Arguments:
             key = "table" if step.method == "counts_by_date" else "data"
             time = (step.counts_by_date or {}).get("time") or filters.time_column(keywords)
             keywords[key] = self._table(str(keywords[key]), wanted, wide_without=time or "date")
+            dayfirst = self._plan.files.get(str(step.keywords[key]), {}).get("dayfirst")
+            if step.counts_by_date is None:
+                keywords.setdefault("dayfirst", dayfirst)
+            else:
+                step = replace(step, counts_by_date={"dayfirst": dayfirst, **step.counts_by_date})
         keywords = self._with_tables(keywords, wanted)
         if "gdf" in keywords and not getattr(keywords["gdf"], "active_geometry_name", None):
             raise InputError(

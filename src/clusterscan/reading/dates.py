@@ -5,15 +5,14 @@ import re
 from collections.abc import Sequence
 
 from ..errors import InputError
-from ..study.cautions import caution
-from .numerals import number
+from .quoting import doubt_quoting
 from .sheets import Cell
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
 MONTHS = {name[:end]: month for month, name in enumerate(_MONTH_NAMES.split(), 1) for end in (3, 4, None)}
 _CLOCK = (
     r"(?:(?:T|,? +|:)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
-    r" ?(?P<half>[ap]m)? ?(?P<zone>Z|UTC|[-+]\d\d(?::?\d\d)?)?)?"
+    r" ?(?P<half>[ap]m)? ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?)?)?"
 )
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
@@ -28,7 +27,6 @@ _SPELLINGS = [
         rf"{_WEEKDAY}(?P<month>[a-z]{{3,9}})[-/. ]{{1,2}}{_DAY}[-/, ]{{1,2}}{_YEAR}",
     )
 ]
-_EXCEL_DAY_ZERO = dt.datetime(1899, 12, 30)
 
 
 def _parts(cell: Cell) -> dict[str, str] | None:
@@ -57,11 +55,17 @@ def _moment(parts: dict[str, str], dayfirst: bool) -> dt.datetime | None:
         hour = hour % 12 + 12 * (parts["half"].lower() == "pm")
     clock = hour, int(parts["minute"] or 0), int(parts["second"] or 0), int(parts["fraction"][:6].ljust(6, "0"))
     try:
-        zone = parts["zone"].upper().replace("UTC", "Z")
+        zone = re.sub("UTC|GMT", "", parts["zone"].upper()) or (parts["zone"] and "Z")
         offset = dt.time.fromisoformat("00:00" + zone).tzinfo if zone else None
         return dt.datetime(year, MONTHS.get(month.lower()) or int(month), int(day), *clock, tzinfo=offset)
     except ValueError:
         return None
+
+
+def year_first(cell: Cell) -> dt.datetime | None:
+    """A cell such as 2024-03-31 or 2024-03-31 21:00-05:00, as a file's own dates are written."""
+    parts = _parts(cell)
+    return _moment(parts, False) if parts and str(cell)[:4].isdigit() else None
 
 
 def days_in_order(cells: Sequence[Cell], dayfirst: bool) -> list[dt.date] | None:
@@ -89,9 +93,11 @@ def as_dates(cells: list[Cell], column: str, dayfirst: bool | None = None) -> li
             "Correct it, or give this column its own format in dates=."
         )
     if short := [place for place, parts in enumerate(parsed) if len(parts["year"]) == 2]:
-        caution(
-            f"Column {column!r} has two-digit years: {cells[short[0]]!r} was read as {moments[short[0]].date()}. "
-            "State the format in dates= to confirm or change that."
+        example = f": {cells[short[0]]!r} was read as {moments[short[0]].date()}"
+        doubt_quoting(
+            f"Column {column!r} has two-digit years{example}. State the format in dates= to confirm or change that.",
+            example,
+            ", which were read as the latest such years up to next year",
         )
     return moments
 
@@ -109,15 +115,3 @@ def _order(cells: list[Cell], column: str, day_first: list, month_first: list) -
         f"Column {column!r} has no day above 12, so {cell!r} could be {one.date()} or {other.date()}. "
         f"Pass dayfirst=True or dayfirst=False, or text=[{column!r}] if these are not dates."
     )
-
-
-def in_format(cell: Cell, form: str) -> dt.datetime | None:
-    """A cell as a date in a strptime format, or as a spreadsheet's day number for "excel". None if it is not one."""
-    try:
-        if form != "excel":
-            return dt.datetime.strptime(str(cell), form)
-        days = number(cell, ".") or number(cell, ",")
-        # Excel counts a 29 February 1900, so its first 60 days are off by one.
-        return _EXCEL_DAY_ZERO + dt.timedelta(seconds=round(days * 86400)) if days and days > 60 else None
-    except (ValueError, OverflowError, re.error):
-        return None

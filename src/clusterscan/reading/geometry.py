@@ -10,7 +10,10 @@ import shapely
 
 from ..errors import InputError
 from ..study import columns
+from ..study.cautions import doubt
+from . import names
 
+# These promise degrees. In other languages the same words often head projected coordinates, so the values decide.
 _LONGITUDE = ("lon", "long", "lng", "longitude")
 _LATITUDE = ("lat", "latitude")
 _WKT_NAMES = ("geometry", "geom", "the_geom", "wkt")
@@ -38,6 +41,11 @@ def with_points(table: pd.DataFrame, x: str, y: str, crs: pyproj.CRS | None) -> 
     placed = (table[x].notna() & table[y].notna()).to_numpy()
     known = table[placed]
     east, north = columns.numbers(known, x), columns.numbers(known, y)
+    in_degrees = abs(east).max(initial=0) <= 360 and abs(north).max(initial=0) <= 90
+    if crs is None and in_degrees and names.is_longitude(x) and names.is_latitude(y):
+        crs = pyproj.CRS(4326)
+    if names.is_latitude(x) and names.is_longitude(y):
+        doubt(f"Column {x!r} was taken as x and {y!r} as y, but x is the longitude. Pass x={y!r}, y={x!r}.")
     if crs is not None and crs.is_geographic and crs.axis_info[0].unit_name == "degree":
         for name, bad in ((x, abs(east) > 360), (y, abs(north) > 90)):
             columns.refuse_rows(known[name], bad, "values that are not degrees", "Check x=, y=, crs= and decimal=.")

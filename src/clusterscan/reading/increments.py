@@ -73,8 +73,8 @@ def _report_falls(reports: pd.DataFrame, totals: pd.Series, subject: str, first:
     if halved.any() or (fell.sum() >= _PILE and taken > change[(change > 0) & shown].sum() / 3):
         doubt(
             f"{subject} falls too far for corrections: {taken:,.10g} cases were taken back. If it holds new cases, "
-            "pass cumulative=False. If it starts again each year, add the year to id=. If 0 or a negative number stands "
-            "for no report, blank it."
+            "pass cumulative=False. If it starts again each year, add the year to id=. If 0 or a negative number "
+            "stands for no report, blank it."
         )
 
 

@@ -1,45 +1,28 @@
-"""Files whose columns have types of their own: GIS layers, dBase and Parquet. Also zip archives."""
+"""Files whose columns have types of their own: GIS layers, dBase and Parquet."""
 
+import datetime as dt
 import json
 import shutil
 import warnings
-import zipfile
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
 import pyogrio
+import pyogrio.raw
 
 from ..errors import InputError
 from ..files import is_plain
 from ..study import limits
-from ..study.cautions import caution
+from . import clocks
 from .integrity import check_dbase, check_geopackage
+from .quoting import doubt_quoting
 from .sheets import choose_layer
 from .text import check_size, detect_encoding, opening, read_text
 
 _SPLIT_REMEDY = "Split the file, or save it with fewer rows or columns."
 # Values of dBase's language byte that programs write whatever the true code page is.
 _UNSTATED_LANGUAGES = (b"\x00", b"\x57")
-
-
-def unzip(path: Path, layer: str | None, suffixes: set[str], folder: Path) -> tuple[Path, str | None]:
-    """Unpack one data file and its companions into `folder`. Returns its path, and `layer` if it is unused."""
-    with opening(path.name), zipfile.ZipFile(path) as archive:
-        members = {PurePosixPath(each.filename): each for each in archive.infolist() if not each.is_dir()}
-        data = [each for each in members if each.suffix.lower() in suffixes and not each.name.startswith(".")]
-        shapes = {each.with_suffix("") for each in data if each.suffix.lower() == ".shp"}
-        data = [each for each in data if each.suffix.lower() != ".dbf" or each.with_suffix("") not in shapes]
-        stems = [each.stem for each in data]
-        names = {each.stem if stems.count(each.stem) == 1 else str(each): each for each in data}
-        likely = [name for name, each in names.items() if each.suffix.lower() != ".txt"]
-        if len(likely) == 1 and layer not in names:
-            chosen = names[likely[0]]
-        else:
-            chosen, layer = names[choose_layer(path.name, names, layer, likely)], None
-        wanted = {each: member for each, member in members.items() if each.with_suffix("") == chosen.with_suffix("")}
-        check_size(path.name, sum(member.file_size for member in wanted.values()))
-        return {each: Path(archive.extract(member, folder)) for each, member in wanted.items()}[chosen], layer
 
 
 def plain_copy(path: Path, folder: Path) -> Path:
@@ -74,6 +57,12 @@ def read_geojson(path: Path, encoding: str | None) -> pd.DataFrame:
     return _read_with_gdal(text.encode(), path.name)
 
 
+def is_mapinfo(path: Path) -> bool:
+    """Whether a .tab file is MapInfo's, and not tab-separated text."""
+    with opening(path.name), path.open("rb") as file:
+        return b"!table" in file.readline(100).lower()
+
+
 def read_layer(path: Path, layer: str | None, encoding: str | None) -> pd.DataFrame:
     """One layer of a file that GDAL opens."""
     limits.require_memory(path.stat().st_size, _SPLIT_REMEDY)
@@ -84,6 +73,10 @@ def read_layer(path: Path, layer: str | None, encoding: str | None) -> pd.DataFr
         return _read_shapefile(path, encoding)
     if path.suffix.lower() == ".gpkg":
         check_geopackage(path, layer)
+    if path.suffix.lower() == ".tab":
+        if table := _companion(path, ".dbf"):
+            check_dbase(table)
+        return _read_with_gdal(path.absolute(), path.name, encoding=encoding)
     return _read_with_gdal(path.absolute(), path.name, layer=layer)
 
 
@@ -112,14 +105,44 @@ def _read_shapefile(path: Path, encoding: str | None) -> pd.DataFrame:
     return frame if content.isascii() else read_as(detect_encoding(content, table.name))
 
 
+def _with_own_clocks(source: Path | bytes, keywords: dict[str, object]) -> pd.DataFrame:
+    """pyogrio converts times at differing offsets to UTC, and only its latest versions can be told not to."""
+    about = pyogrio.read_info(source, layer=keywords.get("layer"), encoding=keywords.get("encoding"))
+    names = list(about["fields"])
+    timed = [name for name, kind in zip(names, about["dtypes"], strict=True) if kind == "datetime64[ms]"]
+    if not timed:
+        return pyogrio.read_dataframe(source, **keywords)
+    others = [name for name in names if name not in timed]
+    has_more = others or about["geometry_type"]
+    frame = pyogrio.read_dataframe(source, columns=others, **keywords) if has_more else pd.DataFrame()
+    as_text = keywords | {"columns": timed, "read_geometry": False, "datetime_as_string": True}
+    for name, texts in zip(timed, pyogrio.raw.read(source, **as_text)[-1], strict=True):
+        codes, distinct = pd.factorize(texts)
+        # A missing time has the code -1, and so takes the last.
+        times = clocks.as_times(name, [*map(_moment, distinct), None])
+        frame.insert(names.index(name), name, times.array.take(codes))
+    return frame
+
+
+def _moment(text: str) -> dt.datetime:
+    """GDAL before 3.7 writes 2024/01/31."""
+    return dt.datetime.fromisoformat(text.replace("/", "-"))
+
+
 def _read_with_gdal(source: Path | bytes, name: str, **keywords: object) -> pd.DataFrame:
     with opening(name), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        frame = pyogrio.read_dataframe(source, **keywords)
+        frame = _with_own_clocks(source, keywords)
     for message in dict.fromkeys(str(each.message) for each in caught):
         if "couldn't be converted correctly" in message:
             raise InputError(f"{name} has text that is not in its stated code page. Pass the right encoding=.")
         # A GeoJSON property that mixes numbers and text is read as text, which is what we want.
-        if "as JSON" not in message:
-            caution(f"{name}: {message}")
+        # GDAL also remarks on a GeoPackage's times that are not in UTC, though it reads them rightly.
+        if "as JSON" not in message and "successfully parsed" not in message:
+            # GDAL's words may quote a cell.
+            doubt_quoting(
+                f"{name}: {message.rstrip('.')}. Check the file in a GIS.",
+                f": {message.rstrip('.')}",
+                " drew a warning from GDAL",
+            )
     return frame

@@ -2,27 +2,41 @@
 
 import os
 import tempfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import geopandas as gpd
 import pandas as pd
 
 from ..errors import InputError
 from ..study import options
-from . import geometry, layers, sheets
+from ..study.cautions import collecting, leave_notes, notes_on
+from . import archives, clocks, geometry, kml, layers, sheets, workbooks
 from .layout import find_column, table_of, trimmed, unique_names
+from .names import loose
+from .numerals import MARKS
 from .text import check_encoding, checked_path, read_text
 from .values import Conventions, interpret
 
-_TEXT = {".csv", ".tsv", ".txt"}
+_TEXT = {".csv", ".tsv", ".txt", ".tab"}
 _EXCEL = {".xlsx", ".xlsm", ".xls"}
 _PARQUET = {".parquet", ".geoparquet"}
 _GEOJSON = {".geojson", ".json"}
 _LAYERS = {".gpkg", ".shp", ".dbf", ".fgb"}
-_SUFFIXES = _TEXT | _EXCEL | _PARQUET | _GEOJSON | _LAYERS
+_SUFFIXES = _TEXT | _EXCEL | _PARQUET | _GEOJSON | _LAYERS | {".kml", ".kmz"}
+
+
+class _Opened(NamedTuple):
+    """A file's table, which holds either `cells` or values in types of their own."""
+
+    table: pd.DataFrame
+    cells: bool = False
+    # Where the comma is the decimal mark, spreadsheets separate cells with something else.
+    usual_decimal: str | None = None
+    # In a GIS file that stores everything as text, the loose names of the columns that may hold numbers.
+    untyped: Collection[str] = ()
 
 
 def read(
@@ -37,18 +51,19 @@ def read(
     dates: Mapping[str, str] | None = None,
     missing: Sequence[str | float] = (),
     dayfirst: bool | None = None,
-    decimal: Literal[".", ","] | None = None,
+    decimal: Literal[".", ","] | Mapping[str, str] | None = None,
     letter_case: Literal["merge", "keep"] | None = None,
     encoding: str | None = None,
     sep: str | None = None,
     header_row: int | None = None,
     footer_rows: int | None = None,
 ) -> gpd.GeoDataFrame | pd.DataFrame:
-    """Read a GeoPackage, shapefile, GeoJSON, GeoParquet, dBase, CSV or Excel file, zipped or not.
+    """Read a GeoPackage, shapefile, GeoJSON, GeoParquet, KML, MapInfo, dBase, CSV or Excel file, packed or not.
 
     Encoding, separator, header and the spelling of numbers and dates are worked out from the file. Where the file does
     not settle one of them, the error names the keyword that does. Ids keep their leading zeros. A column that holds a
-    suppressed count such as "<5" stays text, with a warning.
+    suppressed count such as "<5" stays text, with a warning. Doubts and assumptions go into the notes of any analysis
+    of the table.
 
     Parameters
     ----------
@@ -57,7 +72,8 @@ def read(
     x, y : str, optional
         Columns of coordinates to make points from. A row that lacks one gets no geometry.
     crs : optional
-        The CRS of `x` and `y`, or of a file that states none. Columns named like lon and lat default to EPSG:4326.
+        The CRS of `x` and `y`, or of a file that states none. Columns named longitude and latitude, in any of the
+        main languages, default to EPSG:4326.
     layer : str, optional
         The layer, sheet or zipped file to read, if there are several.
     columns : list of str, optional
@@ -66,13 +82,14 @@ def read(
     text : list of str
         Columns to keep as text.
     dates : dict, optional
-        A `strptime` format for each column named, or "excel" for a spreadsheet's day numbers.
+        A `strptime` format for each column named, or "excel" for a spreadsheet's day numbers. A week with no
+        weekday is read as its first day.
     missing : list
         Values that mean "unknown" in any column, such as ``["<5", -99]``.
     dayfirst : bool, optional
         Whether 03/04/2020 is 3 April.
-    decimal : {".", ","}, optional
-        The decimal mark.
+    decimal : {".", ","} or dict, optional
+        The decimal mark, or that of single columns: ``{"pop": ","}`` reads 14.707 there as 14707.
     letter_case : {"merge", "keep"}, optional
         Give labels that differ only in letter case their commonest spelling, or keep them apart.
     encoding : str, optional
@@ -108,38 +125,53 @@ def read(
         raise InputError(f"dayfirst must be True or False, not {dayfirst!r}.")
     if dates is not None and not (isinstance(dates, Mapping) and all(isinstance(form, str) for form in dates.values())):
         raise InputError(f"dates must give each column's format, as in {{'onset': '%d/%m/%Y'}}, not {dates!r}.")
+    decimals = dict(decimal) if isinstance(decimal, Mapping) else {}
     conventions = Conventions(
-        decimal=options.choice("decimal", decimal, (None, ".", ",")),
+        decimal=None if isinstance(decimal, Mapping) else options.choice("decimal", decimal, (None, ".", ",")),
         letter_case=options.choice("letter_case", letter_case, (None, "merge", "keep")),
         dayfirst=dayfirst,
         missing={trimmed(str(sheets.as_cell(each))) for each in _listed(missing)} - {""},
     )
     check_encoding(encoding)
 
-    with tempfile.TemporaryDirectory() as folder:
-        if path.suffix.lower() == ".zip":
-            path, layer = layers.unzip(path, layer, _SUFFIXES, Path(folder))
-        if path.suffix.lower() in _LAYERS:
-            path = layers.plain_copy(path, Path(folder))
-        table, sep = _open(path, layer, encoding, sep, header_row, footer_rows)
-    coordinates = [] if x is None else [x, y]
-    if columns is not None:
-        table = _select(table, _listed(columns), coordinates)
-    conventions = replace(
-        conventions,
-        text=[find_column(table, name) for name in _listed(text)],
-        numbers=(axes := [find_column(table, name) for name in coordinates]),
-        dates={find_column(table, name): form for name, form in (dates or {}).items()},
-        # Where the comma is the decimal mark, spreadsheets separate cells with something else.
-        usual_decimal="." if sep == "," else None,
-    )
-    if path.suffix.lower() in _TEXT | _EXCEL:
-        table = interpret(table, conventions).reset_index(drop=True)
-    else:
-        table = _interpret_stored(table, conventions)
-    if axes:
-        return geometry.with_points(table, axes[0], axes[1], crs)
-    return geometry.with_stored_geometry(table, path.name, crs)
+    with collecting() as notes:
+        with tempfile.TemporaryDirectory() as folder:
+            path, layer = _unpacked(path, layer, Path(folder))
+            opened = _open(path, Path(folder), layer, encoding, sep, header_row, footer_rows)
+        table, coordinates = opened.table, [] if x is None else [x, y]
+        if columns is not None:
+            table = _select(table, _listed(columns), coordinates)
+        conventions = replace(
+            conventions,
+            text=[find_column(table, name) for name in _listed(text)],
+            numbers=(axes := [find_column(table, name) for name in coordinates]),
+            dates={find_column(table, name): form for name, form in (dates or {}).items()},
+            decimals={find_column(table, name): options.choice("decimal", decimals[name], MARKS) for name in decimals},
+            usual_decimal=opened.usual_decimal,
+            in_workbook=path.suffix.lower() in _EXCEL,
+        )
+        if opened.cells:
+            table = interpret(table, conventions).reset_index(drop=True)
+        else:
+            table = _interpret_stored(table, conventions, opened.untyped)
+        clocks.report_universal(table)
+        if axes:
+            table = geometry.with_points(table, axes[0], axes[1], crs)
+        else:
+            table = geometry.with_stored_geometry(table, path.name, crs)
+    leave_notes(table, list(dict.fromkeys([*notes_on(opened.table), *notes])))
+    return table
+
+
+def _unpacked(path: Path, layer: str | None, folder: Path) -> tuple[Path, str | None]:
+    """The data file inside any archive, and `layer` unless it has served to choose that file."""
+    if path.suffix.lower() == ".zip":
+        path, layer = archives.unzip(path, layer, {*_SUFFIXES, *archives.COMPRESSED}, folder / "zip")
+    if path.suffix.lower() in archives.COMPRESSED:
+        path = archives.decompress(path, _SUFFIXES, folder)
+    if path.suffix.lower() == ".kmz":
+        path, layer = archives.unzip(path, layer, {".kml"}, folder / "kmz")
+    return path, layer
 
 
 def _listed(value: Any) -> list:
@@ -150,36 +182,48 @@ def _listed(value: Any) -> list:
 
 def _open(
     path: Path,
+    folder: Path,
     layer: str | None,
     encoding: str | None,
     sep: str | None,
     header_row: int | None,
     footer_rows: int | None,
-) -> tuple[pd.DataFrame, str | None]:
-    """The file's table, as cells or as stored, and the separator if it is text."""
+) -> _Opened:
+    """`folder` is for scratch files."""
     suffix = path.suffix.lower()
     if suffix not in _SUFFIXES:
-        raise InputError(f"{path.name} is of no known format. Use one of: {', '.join(sorted(_SUFFIXES))}, or a .zip.")
-    for keyword, value, formats in (
-        ("layer", layer, _EXCEL | _LAYERS),
-        ("sep", sep, _TEXT),
-        ("header_row", header_row, _TEXT | _EXCEL),
-        ("footer_rows", footer_rows, _TEXT | _EXCEL),
+        known = ", ".join(sorted(_SUFFIXES))
+        raise InputError(f"{path.name} is of no known format. Use one of: {known}, or a .zip or .gz of one.")
+    is_layer = suffix in _LAYERS or (suffix == ".tab" and layers.is_mapinfo(path))
+    is_text = suffix in _TEXT and not is_layer
+    for keyword, value, applies in (
+        ("layer", layer, is_layer or suffix in {*_EXCEL, ".kml"}),
+        ("sep", sep, is_text),
+        ("header_row", header_row, is_text or suffix in _EXCEL),
+        ("footer_rows", footer_rows, is_text or suffix in _EXCEL),
     ):
-        if value is not None and suffix not in formats:
+        if value is not None and not applies:
             raise InputError(f"{keyword}= does not apply to {path.name}. Leave it out.")
-    if suffix in _TEXT:
+    if is_text:
         rows, sep = sheets.split_text(read_text(path, encoding), path.name, sep)
-        return table_of(rows, path.name, header_row, footer_rows), sep
+        return _Opened(table_of(rows, path.name, header_row, footer_rows), True, "." if sep == "," else None)
     if suffix in _EXCEL:
-        return table_of(sheets.read_sheet(path, layer), path.name, header_row, footer_rows, delimited=False), None
+        rows = workbooks.read_sheet(path, layer)
+        return _Opened(table_of(rows, path.name, header_row, footer_rows, delimited=False), True)
+    if suffix == ".kml":
+        marks = kml.read_kml(path, layer, encoding)
+        return _Opened(
+            marks.table,
+            untyped=[loose(name) for name in marks.table.columns if name not in marks.text],
+            usual_decimal=".",
+        )
     if suffix in _PARQUET:
         table = layers.read_parquet(path)
     elif suffix in _GEOJSON:
         table = layers.read_geojson(path, encoding)
     else:
-        table = layers.read_layer(path, layer, encoding)
-    return table.set_axis(unique_names([trimmed(str(name)) for name in table.columns], path.name), axis=1), None
+        table = layers.read_layer(layers.plain_copy(path, folder), layer, encoding)
+    return _Opened(table.set_axis(unique_names([trimmed(str(name)) for name in table.columns], path.name), axis=1))
 
 
 def _select(table: pd.DataFrame, wanted: list, coordinates: list) -> pd.DataFrame:
@@ -191,7 +235,7 @@ def _select(table: pd.DataFrame, wanted: list, coordinates: list) -> pd.DataFram
     return table[list(names)].rename(columns=names)
 
 
-def _interpret_stored(table: pd.DataFrame, conventions: Conventions) -> pd.DataFrame:
+def _interpret_stored(table: pd.DataFrame, conventions: Conventions, untyped: Collection[str]) -> pd.DataFrame:
     """Apply the conventions to a table with types of its own: to its text, and to columns that a keyword names."""
     table = table.copy()
     kinds = {name: pd.api.types.infer_dtype(table[name]) for name in table.columns}
@@ -201,6 +245,7 @@ def _interpret_stored(table: pd.DataFrame, conventions: Conventions) -> pd.DataF
         if kind in ("integer", "floating") and (unknown := table[name].isin(codes)).any():
             table[name] = table[name].mask(unknown)
     names = list(dict.fromkeys([*stored_as_text, *conventions.text, *conventions.dates]))
+    stored_as_text = [name for name in stored_as_text if loose(name) not in untyped]
     cells = {
         name: list(map(sheets.as_cell, table[name].astype(object).where(table[name].notna(), ""))) for name in names
     }

@@ -1,26 +1,21 @@
-"""Rows of cells from delimited text and from workbooks."""
+"""Cells, and rows of them from delimited text."""
 
 import csv
 import datetime as dt
 import io
 import re
-import warnings
-import zipfile
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import groupby, islice
-from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from ..errors import InputError
-from ..study import limits
-from .text import check_size, opening
 
 # A cell is text. Only a workbook's fractions stay floats, since their decimal mark is not in doubt.
 Cell = str | float
 # Keyed by the line or row number that an editor shows.
 Rows = Mapping[int, Sequence[Cell]]
+# Stands for a formula whose result the workbook does not hold.
+UNCALCULATED = "#UNCALCULATED!"
 
 # In order of preference: commas turn up inside cells far more often than the others.
 _SEPARATORS = ("\t", ";", "|", ",")
@@ -94,42 +89,6 @@ def choose_layer(name: str, layers: Collection[str], layer: object, likely: Coll
     if len(found) != 1:
         raise InputError(f"{name} has no layer={layer!r}. It holds {listed}.")
     return found[0]
-
-
-def read_sheet(path: Path, layer: str | None) -> Rows:
-    """The rows of one sheet of an Excel workbook. Sheets of notes are passed over."""
-    with opening(path.name), warnings.catch_warnings():
-        # openpyxl warns of styles and extensions that it would lose on saving, which we never do.
-        warnings.filterwarnings("ignore", module="openpyxl")
-        return _xlsx_rows(path, layer) if zipfile.is_zipfile(path) else _xls_rows(path, layer)
-
-
-def _xlsx_rows(path: Path, layer: str | None) -> Rows:
-    import openpyxl
-
-    with zipfile.ZipFile(path) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-    check_size(path.name, size)
-    limits.require_memory(3 * size, f"Split {path.name}, or save it as CSV.")
-    with path.open("rb") as file:
-        sheets = {sheet.title: sheet for sheet in openpyxl.load_workbook(file, True, data_only=True).worksheets}
-        for sheet in sheets.values():
-            # Some programs record a wrong extent, and rows past it would be lost.
-            sheet.reset_dimensions()
-        tables = [name for name, sheet in sheets.items() if sheet.sheet_state == "visible" and _is_table(sheet.values)]
-        rows = sheets[choose_layer(path.name, sheets, layer, tables)].iter_rows()
-        return {line: [as_cell(each.value, each.number_format) for each in row] for line, row in enumerate(rows, 1)}
-
-
-def _xls_rows(path: Path, layer: str | None) -> Rows:
-    frames = pd.read_excel(path, sheet_name=None, header=None, dtype=object, na_filter=False, engine="calamine")
-    sheets = {name: frame.to_numpy() for name, frame in frames.items()}
-    rows = sheets[choose_layer(path.name, sheets, layer, [name for name in sheets if _is_table(sheets[name])])]
-    return {line: [as_cell(value) for value in row] for line, row in enumerate(rows, 1)}
-
-
-def _is_table(rows: Iterable) -> bool:
-    return sum(sum(value not in (None, "") for value in row) > 1 for row in islice(rows, _SAMPLE_LINES)) > 1
 
 
 def as_cell(value: object, number_format: str | None = None) -> Cell:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..study import limits
-from ..study.cautions import caution
+from .quoting import doubt_quoting
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKS = {
@@ -113,9 +113,11 @@ def detect_encoding(content: bytes, name: str) -> str:
     line = content.count(b"\n", 0, position) + 1
     word = next(found[0] for found in _FOREIGN_WORD.finditer(content, max(position - 20, 0)) if found.end() > position)
     if not _NOT_WESTERN.search(content) and not _UTF8_LETTER.search(content):
-        caution(
-            f"{name} is not UTF-8, and was read as Western Windows text, in which line {line} has "
-            f"{word.decode('cp1252')!r}. Confirm with encoding='cp1252', or name its code page."
+        example = f", in which line {line} has {word.decode('cp1252')!r}"
+        doubt_quoting(
+            f"{name} is not UTF-8, and was read as Western Windows text{example}. "
+            "Confirm with encoding='cp1252', or name its code page.",
+            example,
         )
         return "cp1252"
     readings = {page: word.decode(page, errors="replace") for page in _CODE_PAGES}

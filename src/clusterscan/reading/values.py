@@ -11,10 +11,11 @@ import pandas as pd
 
 from ..errors import InputError
 from ..study import columns, limits
-from ..study.cautions import caution
-from . import dates, numerals
+from ..study.cautions import doubt
+from . import clocks, dates, formats, lookalikes, numerals
 from .layout import trimmed
-from .sheets import Cell
+from .quoting import doubt_quoting
+from .sheets import UNCALCULATED, Cell
 
 # These mean "no value" among numbers and dates. Among labels NA may be Namibia.
 _NO_VALUE = {"na", "n/a", "#n/a", "nan", "nat", "null", "none", "."}
@@ -38,6 +39,9 @@ class Conventions:
     dates: Mapping[str, str] = field(default_factory=dict)
     # The decimal mark that the kind of file implies. A column whose own cells show the other one keeps that.
     usual_decimal: str | None = None
+    # The decimal marks of single columns, which outrank `decimal`.
+    decimals: Mapping[str, str] = field(default_factory=dict)
+    in_workbook: bool = False
 
 
 def interpret(cells: pd.DataFrame, conventions: Conventions, stored_as_text: Collection[str] = ()) -> pd.DataFrame:
@@ -45,7 +49,7 @@ def interpret(cells: pd.DataFrame, conventions: Conventions, stored_as_text: Col
     plain = {name: _plain_numbers(cells[name], conventions) for name in cells.columns if name not in stored_as_text}
     typed = {name: values for name, values in plain.items() if values is not None}
     found = [_Column(cells[name], conventions, name in stored_as_text) for name in cells.columns if name not in typed]
-    marks = {mark for column in found if len(column.readings) == 1 for mark in column.readings}
+    marks = {mark for column in found if len(column.readings) == 1 and not column.own_mark for mark in column.readings}
     marks |= {conventions.usual_decimal} if conventions.usual_decimal else set()
     marks |= {"." for values in typed.values() if (values % 1 > 0).any()}
     decimal = marks.pop() if len(marks) == 1 else None
@@ -56,6 +60,7 @@ def interpret(cells: pd.DataFrame, conventions: Conventions, stored_as_text: Col
 def _plain_numbers(source: pd.Series, conventions: Conventions) -> np.ndarray | None:
     """A short cut for long columns of ids and coordinates, where no convention has a say."""
     named = source.name in conventions.text or source.name in conventions.dates or _DATE_NAME.search(source.name)
+    named = named or source.name in conventions.decimals or lookalikes.are_periods(source.name, source[:_SAMPLE_CELLS])
     if len(source) < _SAMPLE_CELLS or named or conventions.decimal == "," or source.isin(conventions.missing).any():
         return None
     return numerals.plain_column(source.to_numpy())
@@ -77,12 +82,19 @@ class _Column:
         self.stored_as_text = stored_as_text
         self.codes, distinct = pd.factorize(source.to_numpy())
         self.cells = [_tidy(cell) for cell in distinct]
-        self.absent = {"", *conventions.missing}
+        self.absent = {"", UNCALCULATED, *conventions.missing}
         self.labels = [cell for cell in dict.fromkeys(self.cells) if str(cell) not in self.absent]
         self.values = [cell for cell in self.labels if str(cell).lower() not in _NO_VALUE]
         has_marker = not set(conventions.missing).isdisjoint(self.cells)
-        self.keeps_digits = self.name not in conventions.numbers and (
-            (stored_as_text and not has_marker) or any(map(numerals.is_code, self.values))
+        self.own_mark = conventions.decimals.get(self.name)
+        self.mark = self.own_mark or conventions.decimal
+        self.must_be_numbers = self.name in conventions.numbers or self.own_mark is not None
+        self.exponent_codes = [] if self.must_be_numbers else lookalikes.exponent_codes(self.name, self.values)
+        self.keeps_digits = not self.must_be_numbers and (
+            (stored_as_text and not has_marker)
+            or any(map(numerals.is_code, self.values))
+            or bool(self.exponent_codes)
+            or lookalikes.are_periods(self.name, self.values)
         )
 
     @cached_property
@@ -90,14 +102,15 @@ class _Column:
         if self.keeps_digits or self.name in self.conventions.text or self.name in self.conventions.dates:
             return {}
         found = numerals.readings(self.values)
-        return {mark: values for mark, values in found.items() if self.conventions.decimal in (None, mark)}
+        return {mark: values for mark, values in found.items() if self.mark in (None, mark)}
 
     def typed(self, decimal: str | None) -> pd.Series:
+        self._report_uncalculated()
         if self.name in self.conventions.text:
             return self._text({cell: str(cell) for cell in self.labels})
         if self.name in self.conventions.dates:
             return self._stated_dates(self.conventions.dates[self.name])
-        if self.name in self.conventions.numbers and not self.readings:
+        if self.must_be_numbers and not self.readings:
             self._refuse(
                 self._not_numbers() or self.values, "values that are not numbers", "Correct them, check decimal="
             )
@@ -108,8 +121,19 @@ class _Column:
         if self.values and all(str(cell).lower() in _FLAGS for cell in self.values):
             flags = self._spread({cell: _FLAGS[str(cell).lower()] for cell in self.values})
             return flags.astype("boolean" if flags.isna().any() else bool)
+        if self.exponent_codes and not self.stored_as_text:
+            lookalikes.report_exponent_codes(self.name, self.exponent_codes, self.values)
         self._report_strays()
         return self._text(self._spellings())
+
+    def _report_uncalculated(self) -> None:
+        lines = self.source.index[self.source == UNCALCULATED].tolist() if UNCALCULATED in self.cells else []
+        if lines or self.name == UNCALCULATED:
+            where = f"{len(lines):,} cell(s), first in rows {lines[: columns.SHOWN]}" if lines else "its name"
+            doubt(
+                f"Column {self.name!r} has a formula with no stored value in {where}. It was read as missing. "
+                "Open the workbook in Excel or LibreOffice, and save it again."
+            )
 
     def _spread(self, meanings: Mapping) -> pd.Series:
         distinct = np.array([meanings.get(cell) for cell in self.cells], dtype=object)
@@ -132,6 +156,8 @@ class _Column:
                     "Name the decimal mark with decimal='.' or decimal=','."
                 )
             values = self.readings[decimal]
+            if not self.must_be_numbers:
+                lookalikes.report_thousands(self.name, self.values, values, decimal)
         self._report_doubtful_numbers(values)
         result = self._spread(dict(zip(self.values, values, strict=True)))
         if values and all(isinstance(value, int) for value in values):
@@ -143,67 +169,63 @@ class _Column:
 
     def _report_doubtful_numbers(self, values: list) -> None:
         if values and _DATE_NAME.search(self.name) and all(10_000 < value < 80_000 for value in values):
-            caution(
-                f"Column {self.name!r} was read as numbers, such as {values[0]}. "
-                f"If they are a spreadsheet's dates, pass dates={{{self.name!r}: 'excel'}}."
+            example = f", such as {values[0]}"
+            doubt_quoting(
+                f"Column {self.name!r} was read as numbers{example}. "
+                f"If they are a spreadsheet's dates, pass dates={{{self.name!r}: 'excel'}}.",
+                example,
             )
-        if len(set(values)) == len(values) or self.name in self.conventions.numbers:
-            return
-        # Tracts 101.1 and 101.10 are two places, and one number.
-        spelt: dict[float, Cell] = {}
-        for cell, value in zip(self.values, values, strict=True):
-            if value % 1 and str(spelt.setdefault(value, cell)) != str(cell):
-                caution(
-                    f"Column {self.name!r} holds {spelt[value]!r} and {cell!r}, which were read as one number. "
-                    "If they are codes, name the column in text=."
-                )
-                return
+        if self.name not in self.conventions.numbers:
+            lookalikes.report_numbers(self.name, self.values, values)
 
     def _dates(self) -> list | None:
-        if not self.values or self.name in self.conventions.numbers:
+        if not self.values or self.must_be_numbers:
             return None
         if _DATE_NAME.search(self.name) and all(re.fullmatch(r"(19|20)\d{6}", str(cell)) for cell in self.values):
-            moments = [dates.in_format(cell, "%Y%m%d") for cell in self.values]
+            moments = [formats.in_format(cell, "%Y%m%d") for cell in self.values]
             return None if None in moments else moments
         return dates.as_dates(self.values, self.name, self.conventions.dayfirst)
 
     def _stated_dates(self, form: str) -> pd.Series:
-        # A workbook's true dates come as year-month-day, whatever format its text cells have.
-        moments = [dates.in_format(cell, form) or dates.in_format(cell, "%Y-%m-%d") for cell in self.values]
+        # A file's true dates come as year-month-day, whatever format its text cells have.
+        moments = [formats.in_format(cell, form) or dates.year_first(cell) for cell in self.values]
         bad = [cell for cell, moment in zip(self.values, moments, strict=True) if moment is None]
-        self._refuse(bad, f"values that are not dates in the format {form!r}", "Correct them, check dates=")
+        self._refuse(bad, f"values that are not dates in the format {form!r}", formats.remedy(form))
+        formats.report_weeks(self.name, form, self.values)
         return self._times(moments)
 
     def _times(self, moments: list) -> pd.Series:
+        lookalikes.report_half_converted(self.name, self.values, self.conventions.in_workbook)
         meanings = dict(zip(self.values, moments, strict=True))
-        if not any(moment.tzinfo for moment in moments):
-            distinct = np.array([meanings.get(cell) for cell in self.cells], dtype="datetime64[us]")
-            return pd.Series(distinct[self.codes], index=self.source.index)
-        # Differing offsets stay as objects: converting them to one zone would move some cases to another date.
-        return self._spread(meanings).infer_objects()
+        distinct = clocks.as_times(self.name, [meanings.get(cell) for cell in self.cells])
+        return pd.Series(distinct.array.take(self.codes), index=self.source.index)
 
     def _not_numbers(self, limit: int | None = None) -> list[Cell]:
-        marks = self.conventions.decimal or numerals.MARKS
+        marks = self.mark or numerals.MARKS
         return [cell for cell in self.values[:limit] if all(numerals.number(cell, mark) is None for mark in marks)]
 
     def _report_strays(self) -> None:
         """Warn of the few cells that keep a column from being numbers or dates, and of labels that look missing."""
         sample = self.values[:_SAMPLE_CELLS]
         strays, kind = self._not_numbers(_SAMPLE_CELLS), "numbers"
-        if len(strays) < len(sample) and not self.keeps_digits:
+        # A quarter is enough, since a spreadsheet in another language converts only the days up to 12.
+        if sum(map(dates.looks_like_date, sample)) >= max(len(sample) / 4, 1):
+            strays, kind = [cell for cell in self.values if not dates.looks_like_date(cell)], "dates"
+        elif len(strays) < len(sample) and not self.keeps_digits:
             suppressed = all(_SUPPRESSED.fullmatch(str(cell)) for cell in strays)
             strays = (self._not_numbers() or self.values) if suppressed or len(strays) <= len(sample) / 2 else []
-        elif sum(map(dates.looks_like_date, sample)) >= max(len(sample) / 2, 1):
-            strays, kind = [cell for cell in self.values if not dates.looks_like_date(cell)], "dates"
         else:
             strays = []
         if strays:
-            caution(
-                f"Column {self.name!r} was kept as text, because {strays[: columns.SHOWN]} cannot be read as {kind} "
-                "like the rest. Correct them, list them in missing=, or name the column in text=."
+            example = str(strays[: columns.SHOWN])
+            doubt_quoting(
+                f"Column {self.name!r} was kept as text, because {example} cannot be read as {kind} "
+                "like the rest. Correct them, list them in missing=, or name the column in text=.",
+                example,
+                f"{len(strays):,} of its values",
             )
         elif not self.stored_as_text and (doubtful := sorted(_LOOKS_MISSING.intersection(self.labels))):
-            caution(
+            doubt(
                 f"Column {self.name!r} holds {doubtful}, kept as text. "
                 "List it in missing= if it means no value, or name the column in text= if it is a label."
             )
@@ -222,12 +244,13 @@ class _Column:
                 commonest = max(sorted(map(str, group)), key=uses.__getitem__)
                 spellings.update(dict.fromkeys(group, commonest))
             return spellings
+        example = f", such as {clashes[0]}"
         message = (
-            f"Column {self.name!r} has labels that differ only in letter case or form, such as {clashes[0]}. "
+            f"Column {self.name!r} has labels that differ only in letter case or form{example}. "
             "Pass letter_case='merge' if they mean the same, or letter_case='keep' if not."
         )
         # With this many labels the column holds names or remarks, and DeKalb beside Dekalb should not stop the read.
         if len(groups) <= limits.CATEGORIES:
             raise InputError(message)
-        caution(message)
+        doubt_quoting(message, example)
         return spellings
