@@ -140,7 +140,8 @@ def test_a_time_keeps_its_date_across_a_clock_change(tmp_path, suffix):
 
 @pytest.mark.parametrize("suffix", ["geojson", "shp", "kml", "xlsx"])
 def test_one_instant_at_two_offsets_keeps_two_dates(tmp_path, suffix):
-    cases = gpd.GeoDataFrame({"n": range(4), "t": EVENINGS}, geometry=gpd.points_from_xy(range(4), range(4)), crs=4326)
+    table = {"Name": "a", "Description": "b", "t": EVENINGS}
+    cases = gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(range(4), range(4)), crs=4326)
     path = tmp_path / f"cases.{suffix}"
     if suffix == "xlsx":
         cases.to_excel(path, index=False)

@@ -17,6 +17,8 @@ from clusterscan.study import limits
 pytestmark = pytest.mark.filterwarnings("error")
 TABLE = {"id": ["08001", "08003"], "n": [1, 2]}
 TEXT = b"id\tn\n08001\t1\n08003\t2\n"
+# Older GDAL writes the first two columns of a KML file as these.
+LABELS = {"Name": "a", "Description": "b"}
 KML = """<?xml version="1.0" encoding="ISO-8859-1"?>
 <kml xmlns="http://www.opengis.net/kml/2.2"><Document>
 <Schema name="s"><SimpleField name="tract" type="string"/><SimpleField name="n" type="int"/></Schema>
@@ -79,7 +81,7 @@ def test_a_preview_beside_zipped_data_is_passed_over(tmp_path):
 def test_areas_that_gdal_wrote(tmp_path, suffix):
     ring = shapely.box(0, 0, 3, 3).difference(shapely.box(1, 1, 2, 2))
     shapes = [ring, shapely.MultiPolygon([shapely.box(4, 0, 5, 1), shapely.box(6, 0, 7, 1)])]
-    areas = gpd.GeoDataFrame({"fips": TABLE["id"], "n": TABLE["n"]}, geometry=shapes, crs=4326)
+    areas = gpd.GeoDataFrame({**LABELS, "fips": TABLE["id"], "n": TABLE["n"]}, geometry=shapes, crs=4326)
     areas.to_file(tmp_path / f"a.{suffix}", driver="KML" if suffix == "kml" else "MapInfo File")
     found = cs.read(tmp_path / f"a.{suffix}")
     assert (found.fips.tolist(), found.n.tolist(), found.crs.is_geographic) == (TABLE["id"], TABLE["n"], True)
@@ -95,7 +97,7 @@ def test_placemarks_keep_their_attributes(saved, suffix):
     with pytest.raises(cs.InputError, match=r"'homes', 'wells'.*layer="):
         cs.read(path)
     homes = cs.read(path, layer="homes")
-    assert homes.loc[0, ["Name", "rate", "tract", "n"]].tolist() == ["Peña", 1.25, "11", 7]
+    assert homes.loc[0, ["Name", "rate", "tract", "n"]].tolist() == ["Peña", 1.25, 11, 7]
     assert (homes.timestamp[0].day, homes.crs, list(homes.geometry)) == (15, 4326, [shapely.Point(-104.5, 39.5), None])
 
 

@@ -18,7 +18,7 @@ from ..study import options
 from .days import days_of, period_of
 
 FORMAT = 1
-_SWITCHES = ("overwrite", "include_input")
+_SWITCHES = ("overwrite", "include_input", "strict")
 _SILENT = ("diagnostics", "count_points", "counts_by_date", "event_fit", "replay")
 _NOT_ANALYSES = ("read", "load", "export", "report", "track", "datasets", "graphs", "plot", "power")
 
@@ -55,6 +55,7 @@ class Plan:
     report: Path | None = None
     overwrite: bool = False
     include_input: bool = True
+    strict: bool = False
 
 
 def methods() -> list[str]:

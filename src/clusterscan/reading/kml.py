@@ -7,7 +7,6 @@ without a word, and with it "<5" in a numeric field becomes 0.
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -30,15 +29,8 @@ _SHAPES = ("Point", "LineString", "LinearRing", "Polygon", "MultiGeometry")
 _COLLECTIONS = {"Point": shapely.multipoints, "LineString": shapely.multilinestrings, "Polygon": shapely.multipolygons}
 
 
-class Placemarks(NamedTuple):
-    """`table` holds text. A schema or KML itself says that the columns in `text` are no numbers."""
-
-    table: gpd.GeoDataFrame
-    text: list[str]
-
-
-def read_kml(path: Path, layer: str | None, encoding: str | None) -> Placemarks:
-    """The placemarks of one folder. Links to other files are not followed."""
+def read_kml(path: Path, layer: str | None, encoding: str | None) -> gpd.GeoDataFrame:
+    """The placemarks of one folder, with their attributes as text. Links to other files are not followed."""
     with opening(path.name):
         with path.open("rb") as file:
             declared = re.match(rb"<\?xml[^>]*encoding=[\"'](?!utf-?16)([-\w]+)", file.read(200), re.IGNORECASE)
@@ -54,9 +46,7 @@ def read_kml(path: Path, layer: str | None, encoding: str | None) -> Placemarks:
         marks = folders[choose_layer(path.name, folders, layer)]
         cells = pd.DataFrame([dict(_fields(mark)) for mark in marks], index=range(len(marks)), dtype=object)
         shapes = [next((_shape(each) for each in mark if each.tag in _SHAPES), None) for mark in marks]
-    text = [each.get("name") for each in root.iter("SimpleField") if each.get("type", "").endswith("string")]
-    table = gpd.GeoDataFrame(cells.drop(columns="geometry", errors="ignore"), geometry=shapes, crs=4326)
-    return Placemarks(table, [name for name in cells.columns if name in (*text, "Name", "description")])
+    return gpd.GeoDataFrame(cells.drop(columns="geometry", errors="ignore"), geometry=shapes, crs=4326)
 
 
 def _fields(mark: Element) -> Iterator[tuple[str, str]]:

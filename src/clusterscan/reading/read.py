@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -15,7 +15,6 @@ from ..study import options
 from ..study.cautions import collecting, leave_notes, notes_on
 from . import archives, clocks, geometry, kml, layers, sheets, workbooks
 from .layout import find_column, table_of, trimmed, unique_names
-from .names import loose
 from .numerals import MARKS
 from .text import check_encoding, checked_path, read_text
 from .values import Conventions, interpret
@@ -35,8 +34,8 @@ class _Opened(NamedTuple):
     cells: bool = False
     # Where the comma is the decimal mark, spreadsheets separate cells with something else.
     usual_decimal: str | None = None
-    # In a GIS file that stores everything as text, the loose names of the columns that may hold numbers.
-    untyped: Collection[str] = ()
+    # Whether a GIS file stores its numbers as text too.
+    untyped: bool = False
 
 
 def read(
@@ -211,12 +210,8 @@ def _open(
         rows = workbooks.read_sheet(path, layer)
         return _Opened(table_of(rows, path.name, header_row, footer_rows, delimited=False), True)
     if suffix == ".kml":
-        marks = kml.read_kml(path, layer, encoding)
-        return _Opened(
-            marks.table,
-            untyped=[loose(name) for name in marks.table.columns if name not in marks.text],
-            usual_decimal=".",
-        )
+        # A schema's types are no guide: GDAL declares 64-bit integers as text.
+        return _Opened(kml.read_kml(path, layer, encoding), usual_decimal=".", untyped=True)
     if suffix in _PARQUET:
         table = layers.read_parquet(path)
     elif suffix in _GEOJSON:
@@ -235,7 +230,7 @@ def _select(table: pd.DataFrame, wanted: list, coordinates: list) -> pd.DataFram
     return table[list(names)].rename(columns=names)
 
 
-def _interpret_stored(table: pd.DataFrame, conventions: Conventions, untyped: Collection[str]) -> pd.DataFrame:
+def _interpret_stored(table: pd.DataFrame, conventions: Conventions, untyped: bool) -> pd.DataFrame:
     """Apply the conventions to a table with types of its own: to its text, and to columns that a keyword names."""
     table = table.copy()
     kinds = {name: pd.api.types.infer_dtype(table[name]) for name in table.columns}
@@ -245,10 +240,11 @@ def _interpret_stored(table: pd.DataFrame, conventions: Conventions, untyped: Co
         if kind in ("integer", "floating") and (unknown := table[name].isin(codes)).any():
             table[name] = table[name].mask(unknown)
     names = list(dict.fromkeys([*stored_as_text, *conventions.text, *conventions.dates]))
-    stored_as_text = [name for name in stored_as_text if loose(name) not in untyped]
     cells = {
         name: list(map(sheets.as_cell, table[name].astype(object).where(table[name].notna(), ""))) for name in names
     }
-    for name, values in interpret(pd.DataFrame(cells, dtype=object), conventions, stored_as_text).items():
+    for name, values in interpret(
+        pd.DataFrame(cells, dtype=object), conventions, () if untyped else stored_as_text
+    ).items():
         table[name] = values.set_axis(table.index)
     return table
