@@ -140,7 +140,7 @@ def test_a_time_keeps_its_date_across_a_clock_change(tmp_path, suffix):
 
 @pytest.mark.parametrize("suffix", ["geojson", "shp", "kml", "xlsx"])
 def test_one_instant_at_two_offsets_keeps_two_dates(tmp_path, suffix):
-    table = {"Name": "a", "Description": "b", "t": EVENINGS}
+    table = {"Name": "a", "About": "b", "t": EVENINGS}
     cases = gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(range(4), range(4)), crs=4326)
     path = tmp_path / f"cases.{suffix}"
     if suffix == "xlsx":
