@@ -56,7 +56,7 @@ def contiguity(
     >>> cs.graphs.contiguity(counties).n_edges, cs.graphs.contiguity(counties, "rook").n_edges
     (490, 462)
     """
-    space, ids = _nodes(gdf, id)
+    space, ids = _nodes(gdf, id, measured=bool(tolerance))
     rook = options.choice("kind", kind, ("queen", "rook")) == "rook"
     gap = space.length("tolerance", tolerance) / space.unit / (sphere.RADIUS if space.geographic else 1)
     return _graph(graphs.contiguity(gdf, rook=rook, tolerance=gap), ids)
@@ -155,11 +155,12 @@ def inverse_distance(
     return _graph(_both_ways(graphs.off_zero(apart) ** -power, a, b, len(gdf)), ids)
 
 
-def _nodes(gdf: gpd.GeoDataFrame, id: Hashable | None) -> tuple[Space, pd.Series]:
+def _nodes(gdf: gpd.GeoDataFrame, id: Hashable | None, *, measured: bool = True) -> tuple[Space, pd.Series]:
     space = space_of(gdf)
     ids = keys.ids_of(gdf, id, unique=False)
     remedy = "A graph needs one row for each id: use reset_index, or name a column of distinct ids with id=."
     columns.refuse_rows(ids, ids.duplicated(keep=False), "duplicated ids", remedy)
+    graphs.doubt_map(gdf, space, [np.arange(len(gdf))], measured=measured)
     return space, ids
 
 

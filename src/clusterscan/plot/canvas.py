@@ -43,7 +43,7 @@ class View:
         shapes = np.concatenate([self.shapes(frame) for frame in frames])
         self.bounds = shapely.total_bounds(shapes) if len(x) else np.array([0.0, 0, 1, 1])
         middle = self.bounds[1::2].mean()
-        self.latitude = Space(self.crs, np.array([[0, middle]]))._lonlat()[0, 1] if self.space.spherical else 0.0
+        self.latitude = Space(self.crs, np.array([[0, middle]])).lonlat()[0, 1] if self.space.spherical else 0.0
         #: How much longer a unit of y is than a unit of x.
         self.aspect = 1 / max(math.cos(self.latitude), 0.02) if self.space.geographic else 1.0
         size = (self.bounds[2:] - self.bounds[:2]) * [1, self.aspect]
@@ -148,7 +148,7 @@ class Canvas:
         metres, note = space.unit, ""
         if view.turn is not None:
             metres = 2 * np.pi * sphere.RADIUS / view.turn * max(math.cos(view.latitude), 1e-6)
-            edges = Space(view.crs, view.bounds.reshape(2, 2))._lonlat()[:, 1]
+            edges = Space(view.crs, view.bounds.reshape(2, 2)).lonlat()[:, 1]
             if np.abs(np.cos(edges) / math.cos(view.latitude) - 1).max() > 0.1:
                 note = f" at {abs(math.degrees(view.latitude)):.0f}°{'N' if view.latitude >= 0 else 'S'}"
         room = metres * (view.limits[2] - view.limits[0]) / 4

@@ -30,7 +30,7 @@ def coordinates(space: Space) -> np.ndarray:
     """Latitude and longitude on the sphere, and otherwise x and y in metres."""
     if not space.spherical:
         return space.coords
-    longitude, latitude = np.degrees(space._lonlat()).T
+    longitude, latitude = np.degrees(space.lonlat()).T
     return np.column_stack([latitude, np.where(longitude > 180, longitude - 360, longitude)]).round(12)
 
 

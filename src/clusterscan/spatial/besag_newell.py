@@ -33,6 +33,7 @@ def besag_newell(
     population: Hashable | None = None,
     expected: Hashable | None = None,
     k: int,
+    id: Hashable | None = None,
     rate: float | None = None,
     alpha: float = 0.05,
     correction: Correction = None,
@@ -51,6 +52,8 @@ def besag_newell(
         People at risk, or expected cases: name one. Without `rate` they are scaled to the total of the cases.
     k : int
         The size of cluster to look for, in cases. Choose it beforehand.
+    id : str, optional
+        The column that names each place, as in :func:`scan`. Messages then use it, and a repeated id is refused.
     rate : float, optional
         A known number of cases per person. With `expected`, ``rate=1`` takes the expected counts as they are.
     alpha : float
@@ -76,7 +79,7 @@ def besag_newell(
     [['Anson', 1, 15.0]]
     """
     inference = Inference.of("besag_newell", replicates, seed, correction)
-    counts = Counts.of(gdf, cases, population, expected, rate).gathered()
+    counts = Counts.of(gdf, cases, population, expected, rate, id=id).gathered()
     k, alpha = options.integer("k", k), options.share("alpha", alpha)
     enough = k * (1 - 1e-12)  # Fractional cases that make k can add up to a hair less.
     if counts.total < enough:
@@ -99,7 +102,9 @@ def besag_newell(
     # A circle of radius 0 is drawn a quarter of the way to the next location.
     small = places.arc(tree.query(places.coords, k=[2])[0][:, 0]) / 4 if len(places) > 1 else 1.0
     shapes = circles.outlines(places, places.coords, np.where(chords > 0, table["radius"], small))
-    settings = inference.settings(cases=cases, population=population, expected=expected, k=k, rate=rate, alpha=alpha)
+    settings = inference.settings(
+        cases=cases, population=population, expected=expected, id=id, k=k, rate=rate, alpha=alpha
+    )
     result = local_frame(gdf, table.iloc[counts.place], settings=settings)
     result[result.active_geometry_name] = gpd.GeoSeries(shapes, crs=gdf.crs).array[counts.place]
     return result

@@ -1,16 +1,20 @@
 """Cases and the population at risk, gathered by location, and their null distribution."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 
 from ..errors import InputError
-from ..study import columns, options
+from ..inference import Groups
+from ..study import columns, doubts, keys, options
+from ..study.layout import Study
 from ..study.space import Space, space_of
 
+_ONE_COLUMN = "Name one column of people at risk: either population= or expected=."
 _MOST_PEOPLE = 10**9 - 1  # numpy's limit for hypergeometric draws.
 
 
@@ -37,23 +41,35 @@ class Counts:
         population: Hashable | None,
         expected: Hashable | None,
         rate: float | None = None,
+        *,
+        id: Hashable | None = None,
+        by: Hashable | None = None,
     ) -> "Counts":
         space = space_of(gdf)
-        if (population is None) == (expected is None):
-            raise InputError("Name one column of people at risk: either population= or expected=.")
-        observed, at_risk = cases_at_risk(gdf, cases, expected if population is None else population)
+        if (column := at_risk_column(population, expected)) is None:
+            raise InputError(_ONE_COLUMN)
+        named = named_by(gdf, id, by)
+        observed, at_risk = cases_at_risk(named, cases, column)
         rate = None if rate is None else options.number("rate", rate, above=0)
+        doubts.places(gdf, space)
+        for study in studies_of(named, space, by):
+            rows = study.places
+            doubts.repeated_population(rows, rows.counts(column, whole=False), np.zeros_like(rows.owner), column)
+            doubt_counts(study, cases, column)
         return cls(space, np.arange(len(gdf)), observed, at_risk, rate)
 
     @classmethod
     def of_labels(cls, gdf: gpd.GeoDataFrame, cases: Hashable, controls: Hashable | None, remedy: str) -> "Counts":
         space = space_of(gdf)
+        doubts.places(gdf, space)
         if controls is None:
             observed, people = columns.flags(gdf, cases, remedy).astype(float), np.ones(len(gdf))
         else:
             observed = columns.counts(gdf, cases)
             people = observed + columns.counts(gdf, controls)
             options.integer("The number of cases and controls", int(people.sum()), 0, _MOST_PEOPLE)
+            for study in studies_of(gdf, space, None):
+                doubt_counts(study, cases, controls)
         return cls(space, np.arange(len(gdf)), observed, people, labelled=True)
 
     def gathered(self, rows: np.ndarray | None = None) -> "Counts":
@@ -88,6 +104,39 @@ class Counts:
         if self.rate is None:
             return rng.multinomial(round(self.total), self.share).astype(float)
         return rng.poisson(self.expected).astype(float)
+
+
+def at_risk_column(population: Hashable | None, expected: Hashable | None) -> Hashable | None:
+    """Whichever of the two keywords was given."""
+    if population is not None and expected is not None:
+        raise InputError(_ONE_COLUMN)
+    return expected if population is None else population
+
+
+def named_by(gdf: gpd.GeoDataFrame, id: Hashable | None, by: Hashable | None) -> gpd.GeoDataFrame:
+    """`gdf` indexed by `id`, so that messages name rows by it. No id may come twice in a group."""
+    if id is None:
+        return gdf
+    space_of(gdf)
+    ids = keys.ids_of(gdf, id, unique=False)
+    group = np.zeros(len(gdf)) if by is None else columns.labels(gdf, by)[0]
+    repeated = pd.MultiIndex.from_arrays([group, ids]).duplicated(keep=False)
+    columns.refuse_rows(ids, repeated, "duplicated ids", "Give each place one row, or leave id out.")
+    return gdf.set_axis(ids.to_numpy())
+
+
+def studies_of(gdf: gpd.GeoDataFrame, space: Space, by: Hashable | None) -> Iterator[Study]:
+    """Each group's rows as a scan would see them, for the checks that tests share with scans."""
+    for rows in Groups.of(gdf, by).rows:
+        part = gdf.iloc[rows]
+        yield Study(part, None, None, keys.ids_of(part, None, unique=False), *space.take(rows).distinct(), None, False)
+
+
+def doubt_counts(study: Study, cases: Hashable, at_risk: Hashable | None) -> None:
+    """Doubt running totals, and totals among the rows."""
+    rows = study.places
+    people = None if at_risk is None else doubts.Tally(rows, rows.counts(at_risk, whole=False), at_risk)
+    doubts.counts(doubts.Tally(rows, rows.counts(cases, whole=False), cases), people)
 
 
 def cases_at_risk(gdf: gpd.GeoDataFrame, cases: Hashable, at_risk: Hashable) -> tuple[np.ndarray, np.ndarray]:

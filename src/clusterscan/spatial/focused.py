@@ -16,7 +16,7 @@ from ..study import options
 from ..study.graphs import off_zero, slack
 from ..study.space import Space, space_of
 from ..wording import Source
-from .counts import Counts
+from .counts import Counts, named_by
 
 declare(
     "score",
@@ -48,6 +48,7 @@ def focused(
     source: Any,
     method: Literal["score", "stone"] = "score",
     scale: float | str | None = None,
+    id: Hashable | None = None,
     by: Hashable | None = None,
     correction: Correction = None,
     replicates: int = 999,
@@ -73,6 +74,8 @@ def focused(
     scale : float or str, optional
         For "score": exposure is exp(−d / scale). The default is 1 / d, with a location at the source itself counted
         as half as far away as the next.
+    id : str, optional
+        As for :func:`tango`.
     by, correction, replicates, seed
         As for :func:`moran`.
 
@@ -93,9 +96,10 @@ def focused(
     """
     inference = Inference.of(options.choice("method", method, ("score", "stone")), replicates, seed, correction)
     if population is None and expected is None:
-        counts = Counts.of_labels(gdf, cases, None, "For counts of cases, name population= or expected= too.")
+        remedy = "For counts of cases, name population= or expected= too."
+        counts = Counts.of_labels(named_by(gdf, id, by), cases, None, remedy)
     else:
-        counts = Counts.of(gdf, cases, population, expected)
+        counts = Counts.of(gdf, cases, population, expected, id=id, by=by)
     if scale is not None and method == "stone":
         raise InputError("Stone's test uses only the order of the distances. Leave scale out, or use method='score'.")
     decay = None if scale is None else options.number("scale", counts.places.length("scale", scale), above=0)
@@ -115,7 +119,7 @@ def focused(
     groups = Groups.of(gdf, by)
     rows = groups.label(test(counts.peopled(each)) for each in groups.rows)
     settings = {"cases": cases, "population": population, "expected": expected, "method": method, "scale": scale}
-    return inference.frame(gdf, rows, source=sources.geometry.to_wkt(), by=by, **settings)
+    return inference.frame(gdf, rows, source=sources.geometry.to_wkt(), id=id, by=by, **settings)
 
 
 def _distances(places: Space, sources: gpd.GeoDataFrame) -> np.ndarray:

@@ -37,6 +37,7 @@ def gam(
     population: Hashable | None = None,
     expected: Hashable | None = None,
     radii: float | str | Sequence[float | str],
+    id: Hashable | None = None,
     spacing: float = 0.2,
     rate: float | None = None,
     min_cases: int = 2,
@@ -51,7 +52,7 @@ def gam(
 
     Parameters
     ----------
-    gdf, cases, population, expected, rate, replicates, seed
+    gdf, cases, population, expected, id, rate, replicates, seed
         As for :func:`besag_newell`.
     radii : float, str or list
         The radii of the circles, in metres or as text such as "5 km".
@@ -81,7 +82,7 @@ def gam(
     True
     """
     inference = Inference.of("gam", replicates, seed, correction)
-    counts = Counts.of(gdf, cases, population, expected, rate).gathered()
+    counts = Counts.of(gdf, cases, population, expected, rate, id=id).gathered()
     places = counts.places
     sizes = sorted({options.number("radii", places.length("radii", each), above=0) for each in several("radii", radii)})
     spacing, alpha = options.share("spacing", spacing), options.share("alpha", alpha)
@@ -107,7 +108,7 @@ def gam(
     shapes = circles.outlines(places, centers[kept.index], kept["radius"].to_numpy())
     result = gpd.GeoDataFrame(kept.reset_index(drop=True), geometry=gpd.GeoSeries(shapes, crs=gdf.crs))
     settings = {"cases": cases, "population": population, "expected": expected, "radii": sizes, "spacing": spacing}
-    settings |= {"rate": rate, "min_cases": min_cases, "alpha": alpha, "tested": len(tested)}
+    settings |= {"id": id, "rate": rate, "min_cases": min_cases, "alpha": alpha, "tested": len(tested)}
     return with_settings(result, inference.settings(**settings))
 
 

@@ -9,6 +9,7 @@ from ..engine.corrections import Correction
 from ..inference import Alternative, Inference
 from ..results.methods import KAFADAR, method
 from .autocorrelation import geary_row
+from .counts import at_risk_column
 from .mapped import numbers_on_graph
 
 
@@ -18,6 +19,7 @@ def geary(
     column: Hashable,
     *,
     population: Hashable | None = None,
+    expected: Hashable | None = None,
     graph: Any = None,
     id: Hashable | None = None,
     standardize: bool = True,
@@ -33,8 +35,8 @@ def geary(
 
     Parameters
     ----------
-    gdf, column, population, graph, id, standardize, by, alternative, correction, replicates, seed
-        As for :func:`moran`. With `population`, C is that of the same empirical-Bayes standardised rates.
+    gdf, column, population, expected, graph, id, standardize, by, alternative, correction, replicates, seed
+        As for :func:`moran`. With `population` or `expected`, C is that of the same standardised rates.
 
     Returns
     -------
@@ -51,6 +53,6 @@ def geary(
     """
     inference = Inference.of("geary", replicates, seed, correction, alternative)
     linking = {"graph": graph, "id": id, "standardize": standardize}
-    groups, maps = numbers_on_graph(gdf, column, population, by, **linking)
+    groups, maps = numbers_on_graph(gdf, column, at_risk_column(population, expected), by, **linking)
     rows = groups.label([geary_row(each, inference)] for each in maps)
-    return inference.frame(gdf, rows, column=column, population=population, by=by, **linking)
+    return inference.frame(gdf, rows, column=column, population=population, expected=expected, by=by, **linking)

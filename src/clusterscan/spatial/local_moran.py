@@ -15,8 +15,9 @@ from ..inference import Alternative, Inference
 from ..results.frames import local_frame
 from ..results.methods import method
 from ..study import options
-from ..study.cautions import caution
+from ..study.cautions import caution, note
 from ..wording import Source
+from .counts import at_risk_column
 from .mapped import Mapped, numbers_on_graph, rate_deviations
 
 _SOURCE = Source(
@@ -35,6 +36,7 @@ def local_moran(
     column: Hashable,
     *,
     population: Hashable | None = None,
+    expected: Hashable | None = None,
     graph: Any = None,
     id: Hashable | None = None,
     standardize: bool = True,
@@ -52,7 +54,7 @@ def local_moran(
 
     Parameters
     ----------
-    gdf, column, population, graph, id, standardize, by, alternative, replicates, seed
+    gdf, column, population, expected, graph, id, standardize, by, alternative, replicates, seed
         As for :func:`moran`.
     alpha : float
         A row gets a label such as "High-High" only if its p-value, adjusted if asked, is at most this.
@@ -78,14 +80,14 @@ def local_moran(
     inference = Inference.of("local_moran", replicates, seed, correction, alternative)
     alpha = options.share("alpha", alpha)
     linking = {"graph": graph, "id": id, "standardize": standardize}
-    maps = numbers_on_graph(gdf, column, population, by, **linking)[1]
+    maps = numbers_on_graph(gdf, column, at_risk_column(population, expected), by, **linking)[1]
     found = {name: np.full(len(gdf), np.nan) for name in ("statistic", "z", "p_value", "std_value", "std_lag")}
-    note = np.full(len(gdf), "no population", dtype=object)
+    reason = np.full(len(gdf), "no population", dtype=object)
     for mapped in maps:
-        note[mapped.rows] = mapped.obstacle
+        reason[mapped.rows] = mapped.obstacle
         if not mapped.obstacle:
             linked = np.diff(mapped.weights.indptr) > 0
-            note[mapped.rows[~linked]] = "no neighbours"
+            reason[mapped.rows[~linked]] = "no neighbours"
             for name, values in _local_tests(mapped, inference).items():
                 found[name][mapped.rows[linked]] = values[linked]
     table = pd.DataFrame(found)
@@ -96,8 +98,10 @@ def local_moran(
     high = found["std_value"] > 0
     kind = np.char.add(np.where(high, "High-", "Low-"), np.where(high == (found["z"] > 0), "High", "Low"))
     table["label"] = np.select([np.isnan(p), p <= alpha], ["Not tested", kind], "Not significant")
-    table["hypothesis"], table["note"] = alternative, note
-    settings = inference.settings(column=column, population=population, by=by, alpha=alpha, **linking)
+    table["hypothesis"], table["note"] = alternative, reason
+    settings = inference.settings(
+        column=column, population=population, expected=expected, by=by, alpha=alpha, **linking
+    )
     return local_frame(gdf, table, settings=settings)
 
 
@@ -180,7 +184,9 @@ def _warn_if_out_of_reach(inference: Inference, tests: int, alpha: float) -> Non
     needed = int(np.ceil(tests * (2 if inference.alternative == "two-sided" else 1) / alpha)) - 1
     if inference.replicates < needed:
         limit = "no row can be" if inference.correction == "bonferroni" else "a lone row cannot be"
-        caution(
+        message = (
             f"With {inference.replicates:,} replicates {limit} significant after correcting for {tests:,} tests. "
             f"Use replicates={needed} or more."
         )
+        if note(message):
+            caution(message)

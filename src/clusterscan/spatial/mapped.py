@@ -10,9 +10,9 @@ from scipy import sparse
 
 from ..inference import Groups
 from ..study import columns, graphs, keys
-from ..study.cautions import caution
+from ..study.cautions import caution, note
 from ..study.space import space_of
-from .counts import cases_at_risk
+from .counts import cases_at_risk, doubt_counts, studies_of
 
 FEWEST_ROWS = 4
 
@@ -52,17 +52,24 @@ def numbers_on_graph(
     **linking: Any,
 ) -> tuple[Groups, list[Mapped]]:
     """Each group's values, or with `population` its standardised rates, on the graph that `on_graph` makes."""
-    space_of(gdf)
-    groups = Groups.of(gdf, by)
+    space, groups = space_of(gdf), Groups.of(gdf, by)
     if population is None:
-        return groups, on_graph(groups, columns.numbers(gdf, column), **linking)
-    cases, at_risk = cases_at_risk(gdf, column, population)
+        cases = columns.numbers(gdf, column)
+    else:
+        cases, at_risk = cases_at_risk(gdf, column, population)
+    if population is not None or ((cases >= 0) & (cases < 2**52) & (cases % 1 == 0)).all():
+        for study in studies_of(gdf, space, by):
+            doubt_counts(study, column, population)
+    if population is None:
+        return groups, on_graph(groups, cases, **linking)
     values = np.full(len(gdf), np.nan)
     for rows in groups.rows:
         if len(peopled := rows[at_risk[rows] > 0]):
             values[peopled] = standardised_rates(cases[peopled], at_risk[peopled])
     if empty := np.isnan(values).sum():
-        caution(f"Rows with no population have no rate, and are left out: {empty:,}.")
+        message = f"Rows with no population in {population!r} have no rate, and are left out: {empty:,}."
+        if note(message):
+            caution(message)
     maps = on_graph(groups, values, **linking)
     return groups, [replace(each, counts=(cases[each.rows], at_risk[each.rows])) for each in maps]
 
@@ -71,7 +78,8 @@ def on_graph(
     groups: Groups, values: np.ndarray, *, graph: Any, id: Hashable | None, standardize: bool, warn_islands: bool = True
 ) -> list[Mapped]:
     """Each group's `values` other than NaN, with one warning for the islands of all groups."""
-    place = space_of(groups.gdf).distinct()[1]
+    space = space_of(groups.gdf)
+    place = space.distinct()[1]
     found = []
     for rows in groups.rows:
         rows = rows[~np.isnan(values[rows])]
@@ -83,6 +91,7 @@ def on_graph(
             weights.data /= np.repeat(weights.sum(axis=1), np.diff(weights.indptr))
         found.append(Mapped(rows, values[rows], weights))
     if warn_islands:
+        graphs.doubt_map(groups.gdf, space, [each.rows for each in found])
         islands = np.concatenate([each.rows[np.diff(each.weights.indptr) == 0] for each in found])
         graphs.report_islands(keys.ids_of(groups.gdf, id, unique=False).iloc[np.sort(islands)])
     return found

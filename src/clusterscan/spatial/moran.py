@@ -9,6 +9,7 @@ from ..engine.corrections import Correction
 from ..inference import Alternative, Inference
 from ..results.methods import KAFADAR, method
 from .autocorrelation import moran_row
+from .counts import at_risk_column
 from .mapped import numbers_on_graph
 
 
@@ -18,6 +19,7 @@ def moran(
     column: Hashable,
     *,
     population: Hashable | None = None,
+    expected: Hashable | None = None,
     graph: Any = None,
     id: Hashable | None = None,
     standardize: bool = True,
@@ -34,10 +36,10 @@ def moran(
     gdf : GeoDataFrame
         A row per area or point.
     column : str
-        The values, or with `population` the cases.
-    population : str, optional
-        People at risk, or expected cases. Gives the empirical-Bayes rate version of Assunção and Reis (1999), which
-        allows for the noisy rates of small areas. Rows with no population are left out, with a warning.
+        The values, or with `population` or `expected` the cases.
+    population, expected : str, optional
+        People at risk, or expected cases. Either gives the empirical-Bayes rate version of Assunção and Reis (1999),
+        which allows for the noisy rates of small areas. Rows with nobody at risk are left out, with a warning.
     graph : {"queen", "rook"}, libpysal Graph or W, optional
         The default is queen contiguity for polygons and the 8 nearest neighbours for points.
     id : str, optional
@@ -72,6 +74,6 @@ def moran(
     """
     inference = Inference.of("moran", replicates, seed, correction, alternative)
     linking = {"graph": graph, "id": id, "standardize": standardize}
-    groups, maps = numbers_on_graph(gdf, column, population, by, **linking)
+    groups, maps = numbers_on_graph(gdf, column, at_risk_column(population, expected), by, **linking)
     rows = groups.label([moran_row(each, inference)] for each in maps)
-    return inference.frame(gdf, rows, column=column, population=population, by=by, **linking)
+    return inference.frame(gdf, rows, column=column, population=population, expected=expected, by=by, **linking)

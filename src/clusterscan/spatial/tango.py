@@ -36,6 +36,7 @@ def tango(
     population: Hashable | None = None,
     expected: Hashable | None = None,
     scale: float | str | Sequence[float | str],
+    id: Hashable | None = None,
     by: Hashable | None = None,
     correction: Correction = None,
     replicates: int = 999,
@@ -56,6 +57,8 @@ def tango(
         People at risk, or expected cases: name one. Only their proportions matter.
     scale : float, str or list
         The distance over which the weight falls to 1/e, in metres or as text such as "5 km".
+    id : str, optional
+        The column that names each place, as in :func:`scan`. Messages use it, and an id twice in a group is refused.
     by, correction, replicates, seed
         As for :func:`moran`. The replicates deal the cases out in proportion to the population.
 
@@ -74,11 +77,11 @@ def tango(
     0.001
     """
     inference = Inference.of("tango", replicates, seed, correction)
-    counts = Counts.of(gdf, cases, population, expected)
+    counts = Counts.of(gdf, cases, population, expected, id=id, by=by)
     scales = [options.number("scale", counts.places.length("scale", each), above=0) for each in several("scale", scale)]
     groups = Groups.of(gdf, by)
     rows = groups.label(_rows(counts.peopled(each), scales, inference) for each in groups.rows)
-    return inference.frame(gdf, rows, cases=cases, population=population, expected=expected, scale=scale, by=by)
+    return inference.frame(gdf, rows, cases=cases, population=population, expected=expected, scale=scale, id=id, by=by)
 
 
 def _rows(counts: Counts | None, scales: list[float], inference: Inference) -> list[Row]:

@@ -1,8 +1,9 @@
 """Columns of users' frames as checked arrays."""
 
 import difflib
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from decimal import Decimal
+from itertools import islice
 from numbers import Real
 
 import numpy as np
@@ -16,6 +17,12 @@ SHOWN = 5
 def plain(value: object) -> object:
     """A numpy scalar as the Python value that prints the way users wrote it."""
     return value.item() if isinstance(value, np.number | np.bool_ | np.str_) else value
+
+
+def listed(values: Iterable) -> str:
+    """The first few of some labels, for a message."""
+    first = [repr(plain(each)) for each in islice(values, SHOWN + 1)]
+    return ", ".join(first[:SHOWN] + ["..."] * (len(first) > SHOWN))
 
 
 def refuse_rows(values: pd.Series, bad: np.ndarray | pd.Series, problem: str, remedy: str) -> None:

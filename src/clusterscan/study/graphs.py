@@ -1,6 +1,6 @@
 """Which rows are neighbours, as sparse matrices in the order of the rows."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import geopandas as gpd
@@ -10,8 +10,8 @@ import shapely
 from scipy import sparse
 
 from ..errors import InputError
-from . import columns, keys, limits
-from .cautions import caution
+from . import columns, doubts, keys, limits
+from .cautions import caution, note
 from .space import _WEB_MERCATOR_RADIUS, Space, space_of
 
 DEFAULT_NEIGHBOURS = 8
@@ -33,25 +33,34 @@ def adjacency(
     """
     part = gdf if rows is None else gdf.iloc[rows]
     space = space_of(part)
-    if graph is None and not _are_polygons(part).all():
+    if graph is None and not are_polygons(part).all():
         weights = nearest(space, min(DEFAULT_NEIGHBOURS, len(part) - 1))
     elif graph is None or (isinstance(graph, str) and graph in ("queen", "rook")):
         weights = contiguity(part, rook=graph == "rook")
     else:
-        weights = _aligned(gdf, graph, id, slice(None) if rows is None else rows)
+        weights = _aligned(gdf, space, graph, id, slice(None) if rows is None else rows)
     if warn_islands:
+        if not are_polygons(part).all():
+            doubts.places(part, space)
         report_islands(keys.ids_of(part, id, unique=False)[np.diff(weights.indptr) == 0])
     return weights
+
+
+def doubt_map(gdf: gpd.GeoDataFrame, space: Space, groups: Iterable[np.ndarray], *, measured: bool = False) -> None:
+    """Check the rows of a graph, in `groups` of positions. Polygons that only meet need no distance `measured`."""
+    if measured or not are_polygons(gdf).all():
+        doubts.places(gdf, space)
+    doubts.repeated_shapes(gdf, space.distinct()[1], groups)
 
 
 def report_islands(ids: pd.Series | pd.Index) -> None:
     """Warn once of the rows with these ids, if there are any."""
     if len(ids):
-        shown = ", ".join(repr(columns.plain(each)) for each in list(ids)[: columns.SHOWN])
         count = "1 row has" if len(ids) == 1 else f"{len(ids):,} rows have"
-        more = ", ..." if len(ids) > columns.SHOWN else ""
         remedy = "To link such islands, pass graph=cs.graphs.nearest(gdf)."
-        caution(f"{count} no neighbours: {shown}{more}. {remedy}")
+        # The rows can be patients, whom a note must not name.
+        if note(f"{count} no neighbours. {remedy}"):
+            caution(f"{count} no neighbours: {columns.listed(ids)}. {remedy}")
 
 
 def contiguity(gdf: gpd.GeoDataFrame, *, rook: bool = False, tolerance: float = 0.0) -> sparse.csr_array:
@@ -60,7 +69,7 @@ def contiguity(gdf: gpd.GeoDataFrame, *, rook: bool = False, tolerance: float = 
     Shapes are compared, not vertices, so a shared edge with no shared vertex counts.
     """
     remedy = "Contiguity needs polygons. For points use cs.graphs.nearest or cs.graphs.distance_band."
-    columns.refuse_rows(gdf.geometry, ~_are_polygons(gdf), "shapes that are not polygons", remedy)
+    columns.refuse_rows(gdf.geometry, ~are_polygons(gdf), "shapes that are not polygons", remedy)
     shapes = shapely.force_2d(np.asarray(gdf.geometry.array))
     broken = ~shapely.is_valid(shapes)
     shapes[broken] = shapely.make_valid(shapes[broken])
@@ -150,7 +159,7 @@ def full_turn(space: Space) -> float | None:
     return 2 * np.pi * _WEB_MERCATOR_RADIUS if space.spherical else None
 
 
-def _are_polygons(gdf: gpd.GeoDataFrame) -> np.ndarray:
+def are_polygons(gdf: gpd.GeoDataFrame) -> np.ndarray:
     shapes = np.asarray(gdf.geometry.array)
     return shapely.get_dimensions(shapes) == 2
 
@@ -160,13 +169,15 @@ def _links(weight: np.ndarray, focal: np.ndarray, other: np.ndarray, n: int) -> 
     return sparse.csr_array((weight[real], (focal[real], other[real])), shape=(n, n))
 
 
-def _aligned(gdf: gpd.GeoDataFrame, graph: Any, id: Hashable | None, rows: np.ndarray | slice) -> sparse.csr_array:
+def _aligned(
+    gdf: gpd.GeoDataFrame, space: Space, graph: Any, id: Hashable | None, rows: np.ndarray | slice
+) -> sparse.csr_array:
     nodes, weights = nodes_and_weights(graph)
     ids = keys.ids_of(gdf, id, unique=False)
-    node = keys.positions(nodes, ids)
+    node, key = keys.positions(nodes, ids), "the index" if id is None else f"column {id!r}"
     if (node < 0).any() and id is not None:
         by_index = keys.positions(nodes, gdf.index.to_flat_index())
-        node = by_index if (by_index >= 0).all() else node
+        node, key = (by_index, "the index") if (by_index >= 0).all() else (node, key)
     remedy = (
         f"Its ids look like {', '.join(repr(columns.plain(each)) for each in nodes[:3])}. "
         "Build the graph from this frame, or name the column that holds its ids with id=."
@@ -181,6 +192,7 @@ def _aligned(gdf: gpd.GeoDataFrame, graph: Any, id: Hashable | None, rows: np.nd
     node = node[rows]
     repeated = pd.Series(node).duplicated(keep=False)
     columns.refuse_rows(ids.iloc[rows], repeated, "duplicated ids", "A graph needs one row for each id.")
+    doubts.graph_numbers(gdf, rows, space, nodes, weights, node, key)
     chosen = weights[node][:, node].tocoo()
     return _links(chosen.data, chosen.row, chosen.col, len(node))
 

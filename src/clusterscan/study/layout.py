@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from . import columns, keys
+from . import columns, doubts, keys
 from .periods import Periods, Time, periods_of
 from .space import Space, space_of
 
@@ -189,6 +189,11 @@ class Rows:
     def cell(self) -> np.ndarray:
         return self.period * len(self.study.space) + self.location
 
+    @property
+    def site(self) -> np.ndarray:
+        """Each row's place. A merge onto the map repeats the geometry, while a table of its own repeats the id."""
+        return self.location if self.frame is self.study.gdf else self.owner
+
     def by_place(self, values: np.ndarray) -> np.ndarray:
         """Sums for each row of `gdf`."""
         return sums(self.owner, values, len(self.study.gdf))
@@ -226,7 +231,10 @@ def study_of(
     ignores_space: bool = False,
 ) -> Study:
     """Check the input's frames. With `ignores_space`, all places count as one location."""
-    space, place = space_of(gdf).distinct()
+    space = space_of(gdf)
+    if not ignores_space:
+        doubts.places(gdf, space)
+    space, place = space.distinct()
     if ignores_space:
         space, place = space.take(place[:1]), np.zeros_like(place)
     study = Study(gdf, data, id, keys.ids_of(gdf, id, unique=id is not None), space, place, None, ignores_space)

@@ -45,6 +45,8 @@ def standardised(
         )
         doubts.left_out_zeros(cases, count, column)
     doubts.repeated_population(people, amount, stratum, column, census)
+    doubts.counts(doubts.Tally(cases, count, name), doubts.Tally(people, amount, column), strata)
+    peopled = (people.owner * len(labels) + stratum)[amount > 0]
     if per_period:
         owner, person_time = people.owner, amount
     else:
@@ -59,6 +61,9 @@ def standardised(
         "cases in a stratum with no population" if strata else "cases with no population",
         f"Check that {column!r} covers them, and that both tables spell the strata alike.",
     )
+    if strata:
+        lacking = _lacking(cases, case_stratum, peopled, people.piece[amount > 0] if per_period else None, len(labels))
+        doubts.unpeopled_strata(count, lacking, np.array(labels, dtype=object)[case_stratum], strata, column)
     rate = (sums(case_stratum, count, len(labels)) / np.where(at_risk > 0, at_risk, 1))[stratum]
     if per_period:
         return Exposure(owner, people.piece, amount * rate, amount, True)
@@ -72,6 +77,17 @@ def standardised(
     )
 
 
+def _lacking(
+    cases: Rows, stratum: np.ndarray, peopled: np.ndarray, piece: np.ndarray | None, strata: int
+) -> np.ndarray:
+    """The rows whose place has people, but none of their stratum. `peopled` is ``owner * strata + stratum``."""
+    own = cases.owner * strata + stratum
+    if piece is not None and cases.dated:
+        size = len(cases.study.gdf) * strata
+        own, peopled = own + cases.piece * size, peopled + piece * size
+    return ~np.isin(own, peopled) & np.isin(own // strata, peopled // strata)
+
+
 def _over_time(
     people: Rows, amount: np.ndarray, series: np.ndarray, count: int, census: Hashable | None
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -82,6 +98,8 @@ def _over_time(
             None
         ] * 1.0
     moments, moment = np.unique(people.read(census_days, census, periods=periods), return_inverse=True)
+    if periods is not None and len(moments):
+        doubts.distant_censuses(moments, periods.edges, census, dated=periods.dated)
     knots = len(moments) + (0 if periods is None else len(periods.edges))
     limits.require_memory(32.0 * (count + knots) * len(moments), "Give fewer distinct census dates.")
     slot = series * len(moments) + moment

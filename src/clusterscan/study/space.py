@@ -12,7 +12,7 @@ import shapely
 
 from ..errors import InputError
 from . import columns, limits, options, sphere
-from .cautions import caution
+from .cautions import caution, note
 
 _METRES = {
     **dict.fromkeys(["m", "metre", "meter"], 1.0),
@@ -56,9 +56,9 @@ class Space:
 
     @cached_property
     def coords(self) -> np.ndarray:
-        return sphere.RADIUS * sphere.vectors(self._lonlat()) if self.spherical else self.xy * self.unit + 0.0
+        return sphere.RADIUS * sphere.vectors(self.lonlat()) if self.spherical else self.xy * self.unit + 0.0
 
-    def take(self, rows: np.ndarray) -> "Space":
+    def take(self, rows: np.ndarray | list[int] | slice) -> "Space":
         return replace(self, xy=self.xy[rows])
 
     def distinct(self) -> tuple["Space", np.ndarray]:
@@ -127,17 +127,19 @@ class Space:
         lon, lat = np.degrees(sphere.angles(self.coords.mean(axis=0)))
         middle = sphere.RADIUS * sphere.vectors(np.radians([lon, lat]))
         if (furthest := self.distances(middle).max()) > _FLAT_UP_TO:
-            caution(
+            message = (
                 f"The data reaches {furthest / 1000:,.0f} km from its middle, and no projection keeps shapes that far. "
                 "Distances are stretched towards the edge. Scan regions apart, or use circles."
             )
+            if note(message):
+                caution(message)
         return pyproj.Proj(proj="aeqd", lon_0=round(lon, 6), lat_0=round(lat, 6), R=sphere.RADIUS)
 
     def to_plane(self, points: "Space") -> np.ndarray:
         """`points` in metres on a plane that suits these rows: on the sphere, an azimuthal equidistant projection."""
         if not self.spherical:
             return points.coords
-        return np.column_stack(self._projection(*points._lonlat().T, radians=True))
+        return np.column_stack(self._projection(*points.lonlat().T, radians=True))
 
     def from_plane(self, plane: np.ndarray) -> np.ndarray:
         """The inverse of `to_plane`, as `xy`."""
@@ -161,15 +163,24 @@ class Space:
         ring = np.cos(angle) * up + np.sin(angle) * (np.cos(turn) * east + np.sin(turn) * north)
         return self._sphere_polygon(sphere.angles(ring))
 
+    def box(self, west: float, south: float, east: float, north: float) -> shapely.Geometry:
+        """What lies between two meridians and two parallels, given in radians, as a shape in the CRS."""
+        return shapely.transform(sphere.box(west, south, east, north, self._west), self._xy)
+
     def _unproject(self, plane: np.ndarray) -> np.ndarray:
         reach = np.maximum(np.linalg.norm(plane, axis=1, keepdims=True) / (3.14 * sphere.RADIUS), 1)
         return np.column_stack(self._projection(*(plane / reach).T, inverse=True, radians=True))
 
     def _sphere_polygon(self, ring: np.ndarray) -> shapely.Geometry:
-        counts_to_360 = self.geographic and self.xy[:, 0].max() * self.unit > np.pi * (1 + 1e-12)
-        return shapely.transform(sphere.polygon(ring, 0.0 if counts_to_360 else -np.pi), self._xy)
+        return shapely.transform(sphere.polygon(ring, self._west), self._xy)
 
-    def _lonlat(self) -> np.ndarray:
+    @property
+    def _west(self) -> float:
+        """Where longitudes start: some maps count them from 0 to 360."""
+        return 0.0 if self.geographic and self.xy[:, 0].max() * self.unit > np.pi * (1 + 1e-12) else -np.pi
+
+    def lonlat(self) -> np.ndarray:
+        """Longitude and latitude in radians, of points on the sphere."""
         if self.geographic:
             return self.xy * self.unit
         x, y = self.xy.T / _WEB_MERCATOR_RADIUS

@@ -48,6 +48,15 @@ def centroids(shapes: np.ndarray, radians_per_unit: float) -> np.ndarray:
     return angles(center)
 
 
+def box(west: float, south: float, east: float, north: float, start: float) -> shapely.Geometry:
+    """A box of longitudes and latitudes, cut to fit the longitudes from `start` to `start` + 2π."""
+    south, north, laps = max(south, -np.pi / 2), min(north, np.pi / 2), 2 * np.pi * np.arange(-1, 3)
+    left, right = np.maximum(west + laps, start), np.minimum(east + laps, start + 2 * np.pi)
+    whole = shapely.union_all(shapely.box(left, south, right, north)[left < right])
+    # Vertices along the sides keep their course when the shape is projected.
+    return shapely.segmentize(whole, max(min(east - west, 2 * np.pi), north - south) / 32)
+
+
 def polygon(ring: np.ndarray, west: float) -> shapely.Geometry:
     """What lies left of a ring of (longitude, latitude), cut to fit the longitudes from `west` to `west` + 2π."""
     closed = np.vstack([ring, ring[:1]])

@@ -13,7 +13,7 @@ from ...engine.problem import Problem
 from ...engine.scoring import HIGH, LOW
 from ...engine.search import keep_best
 from ...errors import InputError
-from ...study import limits
+from ...study import doubts, limits
 from ...study.layout import Region, Rows, Study, strata_of, sums
 from ...wording import Source
 from ..base import Columns, Fit, Rules, count_columns, relative_risk
@@ -125,6 +125,10 @@ class RepeatedFit(Fit):
         self.sizes, self.total = people.sum(axis=1), float(carried[:, 1].sum())
         self._rates = self._counts[:, :, 1].sum(axis=0) / np.maximum(people.sum(axis=0), 1e-300)
         self._by_place = rows.by_place(carried), residents.by_place(heads * self._rates[resident_stratum])
+        doubts.counts(doubts.Tally(rows, count, model.persons), doubts.Tally(residents, heads, population), self.strata)
+        # People come by chance one at a time, whereas events come in bunches.
+        persons = self._by_place[1] * count.sum() / (self.total or 1)
+        doubts.unlisted_places(rows, count, persons, model.persons)
 
         kinds, kind = np.unique(
             np.column_stack([stratum, each])[self.is_case].astype(np.int64), axis=0, return_inverse=True

@@ -13,6 +13,7 @@ from ...engine.scoring import HIGH, bound, envelope, statistic
 from ...errors import InputError
 from ...study import columns, doubts, limits
 from ...study.layout import Region, Rows, Study, strata_of, sums
+from ...study.time.coverage import empty_periods
 from ..base import Columns, Fit, Model, Rules, count_columns
 from ..bounds import add_heights, curvature, curve, deviates, qualifies, term
 from ..planting.base import Planting, Seats, apportioned
@@ -169,6 +170,8 @@ class BernoulliFit(TableFit):
         others, count = rows if column is None else study.rows(column), self.carried(rows)[:, 0]
         other = 1 - count if column is None else others.counts(column)
         (stratum, other_stratum), _ = strata_of(self.strata, rows, others)
+        if column is not None:
+            doubts.counts(doubts.Tally(rows, count, cases), doubts.Tally(others, other, column), self.strata)
         if population is not None:
             doubts.repeated_population(others, other, other_stratum, population)
             if others is rows:
@@ -176,7 +179,7 @@ class BernoulliFit(TableFit):
         other_owner, other_period = others.owner, others.period if others.dated or population is None else None
         if other_period is None:
             limits.require_memory(500.0 * len(others) * study.period_count, limits.FEWER_CELLS)
-            doubts.empty_periods(rows, count)
+            empty_periods(rows, count)
             other_period = np.repeat(np.arange(study.period_count), len(others))
             other, other_stratum, other_owner = (
                 np.tile(each, study.period_count) for each in (other, other_stratum, other_owner)
@@ -195,6 +198,7 @@ class BernoulliFit(TableFit):
         self._by_place = [
             sums(owner, amount * part, len(study.gdf)) for part in (category == 0, self.shares_of(stratum)[:, 0])
         ]
+        doubts.unlisted_places(rows, count, self._by_place[1], cases)
         self.part = replace(self.make_part(1, bernoulli_llr, bernoulli_bound), envelope=bernoulli_envelope)
 
     def carried(self, rows: Rows) -> np.ndarray:

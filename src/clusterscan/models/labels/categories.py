@@ -11,7 +11,7 @@ from ...engine.compiling import Callback, helper
 from ...engine.lanes import at
 from ...engine.scoring import BOTH
 from ...errors import InputError
-from ...study import columns, limits
+from ...study import columns, doubts, limits
 from ...study.layout import Region, Rows, Study, strata_of, sums
 from ...wording import number
 from ..base import Columns, Rules, floats, relative_risk
@@ -93,6 +93,7 @@ class CategoryFit(TableFit):
             only = self.order[present[0]]
             raise InputError(f"{model.categories!r} has one category only ({only!r}), so there is nothing to compare.")
         (stratum,), _ = strata_of(self.strata, rows)
+        doubts.categories(rows, self.order, entries, model.categories, model.count)
         self.fill(rows.cell[row], stratum[row], category, count, max(len(self.names), 1))
         self.parameters = int(np.count_nonzero(self.totals.sum(axis=0)))
         people = sums(row, count, len(rows))

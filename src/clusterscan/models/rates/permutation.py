@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...engine.nulls.shuffling import Shuffled, ones
 from ...errors import InputError
-from ...study import dates, limits, options
+from ...study import dates, doubts, limits, options
 from ...study.layout import Region, Rows, Study, strata_of, sums
 from ...wording import Source
 from ..base import Columns, Fit, Model, Rules, count_columns
@@ -93,6 +93,7 @@ class _PermutationFit(RateFit):
         self.is_case, self.total = count > 0, float(count.sum())
         self.sizes = sums(rows.location, count, len(study.space))
         (stratum,), labels = strata_of(model.strata, rows)
+        doubts.counts(doubts.Tally(rows, count, model.cases), None, model.strata)
         strata = len(labels)
         if model.weekday:
             day = np.floor(rows.read(dates.days, study.periods.time.column)).astype(np.int64)

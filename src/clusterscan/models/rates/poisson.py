@@ -13,8 +13,10 @@ from ...engine.problem import Part
 from ...engine.scoring import HIGH
 from ...errors import InputError
 from ...study import doubts, limits, options
+from ...study.cautions import silenced
 from ...study.layout import Region, Rows, Study, sums
 from ...study.population import Exposure, known_risk, standardised
+from ...study.time.coverage import empty_periods
 from ..base import Columns, Fit, Model, Rules, count_columns
 from ..planting.base import Planting, Sampler, Seats, apportioned, runs
 from ..planting.planted import Mark
@@ -129,11 +131,12 @@ class PoissonFit(RateFit):
         remedy = "Add it, or drop those rows." + exposure.per_period * " To interpolate between dates, use census=."
         rows.refuse(model.cases, bad, f"cases with no {column!r} in their place and period", remedy)
         if not (exposure.per_period or self._stratified or model.known_risks is not None):
-            doubts.empty_periods(rows, count)
+            empty_periods(rows, count)
         if model.trend is not None:
             by_piece = (sums(piece, values, 0) for piece, values in ((rows.piece, count), (exposure.piece, expected)))
             expected = expected * trend_factors(model.trend, study.periods, *by_piece)[exposure.piece]
         self._expected = expected * (self.total / (expected.sum() or 1))
+        doubts.unlisted_places(rows, count, sums(exposure.owner, self._expected, len(study.gdf)), model.cases)
 
         cells, cell = _distinct(period * len(study.space) + study.place[exposure.owner], study)
         observed = sums(np.searchsorted(cells, rows.cell[self.is_case]), count[self.is_case], len(cells))
@@ -154,7 +157,8 @@ class PoissonFit(RateFit):
     def expected_of(self, chosen: np.ndarray) -> np.ndarray:
         """For each entry of `exposure`, the adjusted cases expected in the stratum of the `chosen` rows."""
         whole = self.exposure.expected
-        own = self._standardised(self._count * chosen).expected if self.strata else whole
+        with silenced():
+            own = self._standardised(self._count * chosen).expected if self.strata else whole
         return own * np.divide(self._expected, whole, out=np.zeros(len(whole)), where=whole > 0)
 
     def _part(self, cells: np.ndarray, observed: np.ndarray, expected: np.ndarray, *, rounded: bool) -> Part:
