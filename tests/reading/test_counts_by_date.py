@@ -68,6 +68,7 @@ MARCH = [pd.Timestamp("2020-03-12"), pd.Timestamp("2020-03-13")]
         (["2020-12", "2020-13"], ["2020-W12", "2020-W13"]),
         (["Dec 2020", "Jan 2021"], ["2020-12", "2021-01"]),
         (pd.period_range("2020-12", periods=2, freq="M"), ["2020-12", "2021-01"]),
+        (["2020Q4", "Q1 2021"], [pd.Timestamp("2020-10-01"), pd.Timestamp("2021-01-01")]),
         (["202053", "202101"], [202053, 202101]),
         ([2019, "2020"], [2019, 2020]),
     ],
@@ -84,6 +85,12 @@ def test_headings_that_read_two_ways_need_dayfirst_unless_their_order_tells():
     assert cs.counts_by_date(table, id="id", dayfirst=True).date.dt.month.tolist() == [1, 2, 3]
     table = wide([1, 2, 3], names=["3/1/20", "3/8/20", "4/5/20"])
     assert cs.counts_by_date(table, id="id").date.dt.day.tolist() == [1, 8, 5]
+
+
+def test_day_numbers_are_dates_but_county_codes_are_not():
+    assert cs.counts_by_date(wide([1, 2, 3], names=[43902, 43903, 43904]), id="id").date[:2].tolist() == MARCH
+    with pytest.raises(cs.InputError, match="time="):
+        new(wide([1, 2, 3], names=[37001, 37003, 37005]))
 
 
 def test_cases_chooses_among_measures():

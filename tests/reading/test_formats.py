@@ -101,6 +101,15 @@ def test_a_suppressed_count_in_utf16_geojson_stays_text(saved, places):
     assert list(cs.read(path, missing="<5").cases.fillna(-1)) == [-1, 12]
 
 
+@pytest.mark.parametrize("damage", [{"type": "feature "}, {"geometry": {"type": "Point", "coordinates": ["1", "2"]}}])
+def test_geojson_features_that_gdal_passes_over_are_reported(saved, places, damage):
+    content = json.loads(places.to_json())
+    content["features"][0] |= damage
+    with pytest.warns(cs.DataWarning) as caught:
+        cs.read(saved(json.dumps(content), "places.geojson"))
+    assert "1 of the 2 features" in str(caught[-1].message)
+
+
 def test_keywords_apply_to_stored_columns(tmp_path, places):
     places.assign(onset=[" 03/04/2020", None], code=[8001.0, 3.5], age=[-99, 4]).to_file(tmp_path / "places.gpkg")
     found = cs.read(

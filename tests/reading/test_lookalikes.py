@@ -138,15 +138,15 @@ def test_a_time_keeps_its_date_across_a_clock_change(tmp_path, suffix):
     assert found.dt.strftime("%d %H").fillna("").tolist() == ["15 21", "15 21", ""]
 
 
-@pytest.mark.parametrize("suffix", ["geojson", "shp", "kml", "xlsx"])
+@pytest.mark.parametrize("suffix", ["geojson", "shp", "xlsx"])
 def test_one_instant_at_two_offsets_keeps_two_dates(tmp_path, suffix):
-    table = {"Name": "a", "About": "b", "t": EVENINGS}
+    table = {"n": range(4), "t": EVENINGS}
     cases = gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(range(4), range(4)), crs=4326)
     path = tmp_path / f"cases.{suffix}"
     if suffix == "xlsx":
         cases.to_excel(path, index=False)
     else:
-        cases.to_file(path, driver="KML" if suffix == "kml" else None)
+        cases.to_file(path)
     found = cs.read(path)
     assert found.t.dt.day.fillna(0).tolist() == [15, 15, 16, 0]
     assert "own clock" in found.attrs["notes"][0]

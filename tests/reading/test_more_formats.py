@@ -8,6 +8,7 @@ import zipfile
 
 import geopandas as gpd
 import pandas as pd
+import pyogrio
 import pytest
 import shapely
 
@@ -17,8 +18,6 @@ from clusterscan.study import limits
 pytestmark = pytest.mark.filterwarnings("error")
 TABLE = {"id": ["08001", "08003"], "n": [1, 2]}
 TEXT = b"id\tn\n08001\t1\n08003\t2\n"
-# Older GDAL writes the first two columns of a KML file as these.
-LABELS = {"Name": "a", "Description": "b"}
 KML = """<?xml version="1.0" encoding="ISO-8859-1"?>
 <kml xmlns="http://www.opengis.net/kml/2.2"><Document>
 <Schema name="s"><SimpleField name="tract" type="string"/><SimpleField name="n" type="int"/></Schema>
@@ -79,9 +78,11 @@ def test_a_preview_beside_zipped_data_is_passed_over(tmp_path):
 
 @pytest.mark.parametrize("suffix", ["tab", "kml"])
 def test_areas_that_gdal_wrote(tmp_path, suffix):
+    if suffix == "kml" and pyogrio.__gdal_version__ < (3, 12):
+        pytest.skip("older GDAL writes no attributes to KML")
     ring = shapely.box(0, 0, 3, 3).difference(shapely.box(1, 1, 2, 2))
     shapes = [ring, shapely.MultiPolygon([shapely.box(4, 0, 5, 1), shapely.box(6, 0, 7, 1)])]
-    areas = gpd.GeoDataFrame({**LABELS, "fips": TABLE["id"], "n": TABLE["n"]}, geometry=shapes, crs=4326)
+    areas = gpd.GeoDataFrame({"fips": TABLE["id"], "n": TABLE["n"]}, geometry=shapes, crs=4326)
     areas.to_file(tmp_path / f"a.{suffix}", driver="KML" if suffix == "kml" else "MapInfo File")
     found = cs.read(tmp_path / f"a.{suffix}")
     assert (found.fips.tolist(), found.n.tolist(), found.crs.is_geographic) == (TABLE["id"], TABLE["n"], True)

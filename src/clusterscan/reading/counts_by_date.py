@@ -107,7 +107,8 @@ def _dated(names: list[Hashable], cases: str | None, time: str | None) -> dict[H
     """The columns by date if the table is wide. Beside a column of cases, pop2010 and pop2020 do not make it so."""
     if time in names:
         return {}
-    return headings.dated_columns(filter(headings.kind_of, names) if (cases or "cases") in names else names, cases)
+    candidates = filter(headings.kind_of, names) if (cases or "cases") in names else names
+    return headings.dated_columns(candidates, cases) or headings.numbered_days(names)
 
 
 def _wide(

@@ -11,9 +11,10 @@ import pandas as pd
 from ..errors import InputError
 from ..study.cautions import note
 from . import dates
+from .formats import in_format
 from .names import loose
 
-#: A day, "2024-W05", "2024-03", "2024-Q1", a year, or a code such as 202405. Those of one kind sort in order of time.
+#: A day, "2024-W05", "2024-03", a year, or a code such as 202405. Those of one kind sort in order of time.
 Period = dt.date | str | int
 
 _YEAR = r"(?P<year>(?:1[89]|20)\d\d)"
@@ -33,7 +34,7 @@ _SPELLINGS = [
         ("year", rf"{_YEAR}(?P<number>)"),
     )
 ]
-_FORMS = {"week": "{}-W{:02d}", "quarter": "{}-Q{}", "month": "{}-{:02d}"}
+_FORMS = {"week": "{}-W{:02d}", "month": "{}-{:02d}"}
 _PREFIXED = re.compile(r"(\D+?)[-_. ]*(\d.*)")
 
 
@@ -59,7 +60,7 @@ def _parsed(text: str) -> tuple[str, int, int] | None:
 
 
 def kind_of(name: Hashable) -> str | None:
-    """ "day", "week", "month", "quarter", "year", "code" or None."""
+    """Whether a name is a "day", "week", "month", "quarter", "year" or "code", or None if it is no period."""
     text = _text(name)
     return "day" if dates.looks_like_date(text) else (_parsed(text) or (None,))[0]
 
@@ -74,6 +75,8 @@ def periods_named(names: Sequence[Hashable], where: str, dayfirst: bool | None, 
     if kind == "month" and any(number > 12 for *_, number in parsed):
         kind = "week"
         note(f"{where} has numbers above 12 after the year, so they were taken for weeks.")
+    if kind == "quarter":
+        return [dt.date(year, 3 * number - 2, 1) for _, year, number in parsed]
     if kind in _FORMS:
         return [_FORMS[kind].format(year, number) for _, year, number in parsed]
     return [year if kind == "year" else 100 * year + number for _, year, number in parsed]
@@ -95,6 +98,17 @@ def _days(texts: list[str], where: str, dayfirst: bool | None, ordered: bool) ->
     raise InputError(
         f"{where} has no day above 12, so {text!r} could be {one} or {other}. Pass dayfirst=True or dayfirst=False."
     )
+
+
+def numbered_days(names: Iterable[Hashable]) -> dict[Hashable, Hashable]:
+    """Columns named by a spreadsheet's day numbers, each with its day. Codes of places are not so evenly spaced."""
+    days = {name: in_format(str(name), "excel") for name in names if re.fullmatch(r"[3-5]\d{4}(\.0)?", str(name))}
+    gaps = {abs(later - day).days for day, later in pairwise(filter(None, days.values()))}
+    if len(days) < 3 or gaps not in ({1}, {7}):
+        return {}
+    name, day = next(iter(days.items()))
+    note(f"The column names were taken for a spreadsheet's day numbers, so {name} is {day:%Y-%m-%d}.")
+    return dict(days)
 
 
 def dated_columns(names: Iterable[Hashable], measure: Hashable | None = None) -> dict[Hashable, Hashable]:

@@ -14,6 +14,7 @@ import pyogrio.raw
 from ..errors import InputError
 from ..files import is_plain
 from ..study import limits
+from ..study.cautions import doubt
 from . import clocks
 from .integrity import check_dbase, check_geopackage
 from .quoting import doubt_quoting
@@ -53,8 +54,20 @@ def read_geojson(path: Path, encoding: str | None) -> pd.DataFrame:
     text = read_text(path, encoding)
     with opening(path.name):
         # GDAL would otherwise try other formats on it, and accepts some broken JSON.
-        json.loads(text)
-    return _read_with_gdal(text.encode(), path.name)
+        document = json.loads(text)
+    features = document.get("features") if isinstance(document, dict) else None
+    listed = len(features) if isinstance(features, list) else 0
+    placed = sum(isinstance(each, dict) and bool(each.get("geometry")) for each in features) if listed else 0
+    del document, features
+    frame = _read_with_gdal(text.encode(), path.name)
+    # GDAL passes over what it cannot make out, without a word.
+    lost = placed - (frame.geometry.notna().sum() if isinstance(frame, gpd.GeoDataFrame) else 0)
+    if len(frame) < listed or lost > 0:
+        doubt(
+            f"{max(listed - len(frame), lost):,} of the {listed:,} features of {path.name} were left out or lost their "
+            'geometry. Give each the type "Feature", and write coordinates as numbers without quotation marks.'
+        )
+    return frame
 
 
 def is_mapinfo(path: Path) -> bool:

@@ -15,6 +15,7 @@ _COUNTS = """pop popn population populations people persons residents inhabitant
     população popolazione abitanti residenti casos casi cas inwoners bevolking aantal befolkning ludność население"""
 _MEASURES = "rate ratio density dens per percent pct share mean avg expected thousands millions k m log"
 _CODES = "id ids code codes cod codigo key cell grid zone tract fips geoid zip postcode plz"
+_DATES = "date onset dob datum fecha dato dt дата 日期 日付"
 _PERIODS = "week wk epiweek yearweek month yearmonth period woche kw monat semana mes semaine mois settimana mese"
 
 
@@ -53,6 +54,10 @@ def is_count(name: str) -> bool:
 
 def is_code(name: str) -> bool:
     return _has(name, _CODES)
+
+
+def is_date(name: str) -> bool:
+    return _has(name, _DATES)
 
 
 def is_period(name: str) -> bool:

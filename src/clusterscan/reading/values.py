@@ -12,7 +12,7 @@ import pandas as pd
 from ..errors import InputError
 from ..study import columns, limits
 from ..study.cautions import doubt
-from . import clocks, dates, formats, lookalikes, numerals
+from . import clocks, dates, formats, lookalikes, names, numerals
 from .layout import trimmed
 from .quoting import doubt_quoting
 from .sheets import UNCALCULATED, Cell
@@ -59,11 +59,15 @@ def interpret(cells: pd.DataFrame, conventions: Conventions, stored_as_text: Col
 
 def _plain_numbers(source: pd.Series, conventions: Conventions) -> np.ndarray | None:
     """A short cut for long columns of ids and coordinates, where no convention has a say."""
-    named = source.name in conventions.text or source.name in conventions.dates or _DATE_NAME.search(source.name)
+    named = source.name in conventions.text or source.name in conventions.dates or _names_dates(source.name)
     named = named or source.name in conventions.decimals or lookalikes.are_periods(source.name, source[:_SAMPLE_CELLS])
     if len(source) < _SAMPLE_CELLS or named or conventions.decimal == "," or source.isin(conventions.missing).any():
         return None
     return numerals.plain_column(source.to_numpy())
+
+
+def _names_dates(name: str) -> bool:
+    return bool(_DATE_NAME.search(name)) or names.is_date(name)
 
 
 def _tidy(cell: Cell) -> Cell:
@@ -168,7 +172,7 @@ class _Column:
         return result.astype(float)
 
     def _report_doubtful_numbers(self, values: list) -> None:
-        if values and _DATE_NAME.search(self.name) and all(10_000 < value < 80_000 for value in values):
+        if values and _names_dates(self.name) and all(10_000 < value < 80_000 for value in values):
             example = f", such as {values[0]}"
             doubt_quoting(
                 f"Column {self.name!r} was read as numbers{example}. "

@@ -34,8 +34,8 @@ def read_sheet(path: Path, layer: str | None) -> Rows:
         warnings.filterwarnings("ignore", module="openpyxl")
         # An .xls file can hold a zipped theme, which zipfile.is_zipfile would find.
         with path.open("rb") as file:
-            is_zipped = file.read(2) == b"PK"
-        return _xlsx_rows(path, layer) if is_zipped else _xls_rows(path, layer)
+            mark = file.read(2)
+        return {} if not mark else _xlsx_rows(path, layer) if mark == b"PK" else _xls_rows(path, layer)
 
 
 def _is_table(rows: Iterable) -> bool:
