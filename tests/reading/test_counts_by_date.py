@@ -144,6 +144,12 @@ def test_the_last_total_of_a_day_counts():
         (wide([1, None, None, 13]), {"cumulative": True}, "1 gap", [1, 0, 0, 12]),
         (wide([1, 2, 3], [1, 2, None]), {"cumulative": True}, "stops before", [1, 1, 1, 1, 1, 0]),
         (wide([0, 20, 40, 3]), {"cumulative": True}, "each year", [0, 3, 0, 0]),
+        (
+            wide([1, 3, 1, 2, 0, 4, 1, 3, 2, 5, 2]),
+            {"cumulative": True},
+            "cumulative=False",
+            [0] * 5 + [1, 0, 1, 0, 0, 0],
+        ),
         (wide([1, None, 2]), {}, "1 blank", [1, 0, 2]),
         (wide([1, -2, 4]), {}, "later dates", [0, 0, 3]),
         (wide([1, 2], [1, 2]).assign(id="a"), {}, "copies", [2, 4]),

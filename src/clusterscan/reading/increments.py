@@ -70,7 +70,9 @@ def _report_falls(reports: pd.DataFrame, totals: pd.Series, subject: str, first:
         f"{taken:,.10g} case(s) were taken back from the latest earlier dates, so each series keeps its last total."
     )
     halved = fell & (-change >= _LARGE_FALL) & (-change >= totals)
-    if halved.any() or (fell.sum() >= _PILE and taken > change[(change > 0) & shown].sum() / 3):
+    # New counts that are taken for totals fall often, or if they are rare, lose nearly all that they gain.
+    share = 1 / 3 if fell.sum() >= shown.sum() / 10 else 0.95
+    if halved.any() or (fell.sum() >= _PILE and taken > share * change[(change > 0) & shown].sum()):
         doubt(
             f"{subject} falls too far for corrections: {taken:,.10g} cases were taken back. If it holds new cases, "
             "pass cumulative=False. If it starts again each year, add the year to id=. If 0 or a negative number "
