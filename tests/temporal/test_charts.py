@@ -22,7 +22,7 @@ def test_cusum_matches_table_5_8(effect, largest, null_mean):
     peak = chart.loc[chart.statistic.idxmax()]
     assert (peak.time, peak.statistic, peak.p_value) == (pd.Timestamp("2001-02"), approx(largest, abs=1e-4), 0.001)
     expected = np.full(64, 30.0)
-    maxima = _maxima(_null_counts(expected, expected, None), expected * (effect - 1) / np.log(effect), 20_000, 1)
+    maxima = _maxima(_null_counts(expected, expected, None, None), expected * (effect - 1) / np.log(effect), 20_000, 1)
     assert maxima.mean() == approx(null_mean, abs=0.2)
 
 

@@ -66,8 +66,8 @@ def test_a_series_has_the_shape_of_its_parts():
 def test_doubtful_periods_are_reported():
     with pytest.warns(UserWarning, match="18 of the 21 periods have no row"):
         cs.dat(pd.DataFrame({"decade": [1960, 1970, 1980], "cases": [4, 5, 6]}), "cases", time="decade")
-    with pytest.warns(UserWarning, match="first period has only 3 of 7 days"):
-        cs.dat(pd.DataFrame({"day": pd.date_range("2024-01-01", periods=17)}), time=cs.Time("day", "week"))
+    short = cs.dat(pd.DataFrame({"day": pd.date_range("2024-01-01", periods=17)}), time=cs.Time("day", "week"))
+    assert "first period of 'day' is 43% as long" in short.notes[0]
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from ..engine.pairs import PairSums, pair_moments
 from ..inference import Inference, Row, several, with_combined_p
 from ..results.methods import method
 from ..study import graphs, options
+from ..study.periods import Time
 from ..study.space import Space
 from ..wording import Source
 from .events import Events, by_group, events_of
@@ -26,7 +27,7 @@ _SOURCE = Source(
 @method("Jacquez test", _SOURCE)
 def jacquez(
     gdf: gpd.GeoDataFrame,
-    time: str,
+    time: str | Time,
     *,
     k: int | Sequence[int],
     by: str | None = None,
@@ -43,8 +44,8 @@ def jacquez(
     ----------
     gdf : GeoDataFrame
         A row per case.
-    time : str
-        A column of dates or of numbers.
+    time : str or Time
+        A column of dates or of numbers, or how to bin it into periods.
     k : int or list of int
         The number of neighbours. A list gives a row for each, and ``p_combined``, which allows for trying them all.
     by : str, optional

@@ -11,6 +11,7 @@ from ..engine.corrections import Correction
 from ..engine.pairs import PairSums, pair_moments
 from ..inference import SMALLEST_P, Inference, Row
 from ..results.methods import method
+from ..study.periods import Time
 from ..wording import Source
 from .closeness import Closeness
 from .events import Events, by_group, events_of
@@ -28,7 +29,7 @@ _SHUFFLED_AT_ONCE = 2**24
 @method("Knox test", _SOURCE)
 def knox(
     gdf: gpd.GeoDataFrame,
-    time: str,
+    time: str | Time,
     *,
     distance: float | str,
     interval: Any,
@@ -43,12 +44,13 @@ def knox(
     ----------
     gdf : GeoDataFrame
         A row per case.
-    time : str
-        A column of dates or of numbers.
+    time : str or Time
+        A column of dates or of numbers, or how to bin it into periods.
     distance : float or str
         Cases at most this far apart are close: metres, or text such as "5 km".
     interval : float or str
-        Likewise in time: days, or text such as "2 weeks", for dates; the column's own unit for numbers.
+        Likewise in time: days, or text such as "2 weeks", for dates; the column's own unit for numbers. With a
+        `Time`, a number counts its units.
     by : str, optional
         Test each group of this column on its own.
     correction : {None, "bonferroni", "fdr"}

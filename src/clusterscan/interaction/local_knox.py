@@ -12,6 +12,7 @@ from ..inference import SMALLEST_P
 from ..results.frames import local_frame
 from ..results.methods import method
 from ..study import options
+from ..study.periods import Time
 from ..wording import Source
 from .closeness import Closeness
 from .events import events_of
@@ -26,7 +27,7 @@ ROGERSON = Source(
 
 @method("Local Knox test", ROGERSON)
 def local_knox(
-    gdf: gpd.GeoDataFrame, time: str, *, distance: float | str, interval: Any, correction: Correction = None
+    gdf: gpd.GeoDataFrame, time: str | Time, *, distance: float | str, interval: Any, correction: Correction = None
 ) -> gpd.GeoDataFrame:
     """Rogerson's local Knox test, whose statistic is the number of cases close to each case in space and time.
 
@@ -34,12 +35,13 @@ def local_knox(
     ----------
     gdf : GeoDataFrame
         A row per case.
-    time : str
-        A column of dates or of numbers.
+    time : str or Time
+        A column of dates or of numbers, or how to bin it into periods.
     distance : float or str
         Cases at most this far apart are close: metres, or text such as "5 km".
     interval : float or str
-        Likewise in time: days, or text such as "2 weeks", for dates; the column's own unit for numbers.
+        Likewise in time: days, or text such as "2 weeks", for dates; the column's own unit for numbers. With a
+        `Time`, a number counts its units.
     correction : {None, "bonferroni", "fdr"}
         Adds ``p_adjusted``. Without it, a p-value holds only for a case that was chosen before seeing the data.
 

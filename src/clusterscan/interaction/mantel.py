@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..inference import Inference, Row
 from ..results.methods import method
 from ..study import options
+from ..study.periods import Time
 from ..wording import Source
 from .events import Events, by_group, events_of
 
@@ -33,7 +34,7 @@ _ROWS_AT_ONCE = 32
 @method("Mantel test", _SOURCE)
 def mantel(
     gdf: gpd.GeoDataFrame,
-    time: str,
+    time: str | Time,
     *,
     reciprocal: tuple[Any, Any] | None = None,
     by: str | None = None,
@@ -49,8 +50,8 @@ def mantel(
     ----------
     gdf : GeoDataFrame
         A row per case.
-    time : str
-        A column of dates or of numbers.
+    time : str or Time
+        A column of dates or of numbers, or how to bin it into periods.
     reciprocal : (distance, interval), optional
         Correlate 1 / (distance + d) with 1 / (interval + t) instead, which stresses close pairs, as Mantel advised
         for contagion. For example ``("1 km", "5 days")``.

@@ -12,8 +12,9 @@ from ..engine.cumulative import cumulate
 from ..errors import InputError
 from ..results.frames import local_frame
 from ..results.methods import method
-from ..study import dates, options
+from ..study import options
 from ..study.cautions import caution
+from ..study.periods import Time
 from .closeness import Closeness, Degrees
 from .drift import drift
 from .events import Events, events_of
@@ -27,7 +28,7 @@ _MOST_SHUFFLES = 100
 @method("Prospective Knox chart", ROGERSON)
 def prospective_knox(
     gdf: gpd.GeoDataFrame,
-    time: str,
+    time: str | Time,
     *,
     distance: float | str,
     interval: Any,
@@ -45,12 +46,13 @@ def prospective_knox(
     ----------
     gdf : GeoDataFrame
         A row per case.
-    time : str
-        A column of dates or of numbers.
+    time : str or Time
+        A column of dates or of numbers, or how to bin it into periods.
     distance : float or str
         Cases at most this far apart are close: metres, or text such as "5 km".
     interval : float or str
-        Likewise in time: days, or text such as "2 weeks", for dates; the column's own unit for numbers.
+        Likewise in time: days, or text such as "2 weeks", for dates; the column's own unit for numbers. With a
+        `Time`, a number counts its units.
     baseline : int or date
         The number of first cases, or the last date, that only serve as history.
     k, h : float
@@ -103,7 +105,7 @@ def _history(events: Events, baseline: Any) -> int:
     if isinstance(baseline, Integral) or not events.dated:
         count = options.integer("baseline, a number of cases,", baseline, 0)
     else:
-        count = int(np.searchsorted(events.times, dates.bound("baseline", baseline)[1] + 1))
+        count = events.count_until("baseline", baseline)
     if count >= len(events):
         raise InputError(
             f"baseline={baseline!r} takes all {len(events):,} cases and leaves none to watch. "

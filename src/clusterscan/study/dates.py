@@ -11,6 +11,8 @@ from ..errors import InputError
 from . import columns
 
 _ISO = re.compile(r"(\d{4})(?:[-/](\d{1,2})(?:[-/](\d{1,2})(?:[T ](\d.*))?)?)?")
+#: A year and a week, such as 2024-W01, 2024w1, 2024-01 or 202401.
+WEEK_TEXT = re.compile(r"\s*(\d{4})(?:[-/_ ]?[Ww]|[-/_ ]|(?=\d\d))(\d{1,2})\s*")
 _EPOCH = dt.datetime(1970, 1, 1)
 
 
@@ -28,14 +30,29 @@ def days(frame: pd.DataFrame, name: Hashable) -> np.ndarray:
     """
     values = columns.column(frame, name)
     columns.refuse_rows(values, values.isna(), "missing dates", "Fill them in or drop those rows.")
+    values = _on_own_clocks(values)
     if isinstance(values.dtype, np.dtype) and values.dtype.kind == "M":
-        return (values.to_numpy() - np.datetime64(0, "D")) / np.timedelta64(1, "D")
+        # Floats are too coarse for nanoseconds, and would round the last one of a day up to the next day.
+        moments = values.to_numpy().astype("datetime64[ms]")
+        return (moments - np.datetime64(0, "D")) / np.timedelta64(1, "D")
     codes, distinct = pd.factorize(values)
     spans = [span(value) for value in distinct]
     result = np.array([np.nan if each is None else each[0] for each in spans])[codes]
     remedy = "Write them as 2024-03-31, or convert the column with pandas.to_datetime and its format."
+    if np.isnan(result).any() and all(isinstance(each, str) and WEEK_TEXT.fullmatch(each) for each in distinct):
+        remedy = f"If they are weeks, pass cs.Time({name!r}, 'iso_week'), or 'mmwr_week' for weeks from Sunday."
     columns.refuse_rows(values, np.isnan(result), "values that are not dates", remedy)
     return result
+
+
+def _on_own_clocks(values: pd.Series) -> pd.Series:
+    """Without zones, since one instant on two clocks compares as equal although its dates can differ."""
+    if isinstance(values.dtype, pd.DatetimeTZDtype):
+        return values.dt.tz_localize(None)
+    if values.dtype == object and pd.api.types.infer_dtype(values) != "string":
+        local = [each.replace(tzinfo=None) if isinstance(each, dt.datetime) else each for each in values]
+        return pd.Series(local, index=values.index, name=values.name, dtype=object)
+    return values
 
 
 def span(value: object) -> tuple[float, int] | None:

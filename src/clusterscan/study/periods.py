@@ -1,7 +1,8 @@
-"""The study period, cut into whole periods."""
+"""The study period, cut into periods. Every analysis in time gets its periods here."""
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
 from numbers import Integral
 from typing import Any, Literal
 
@@ -10,12 +11,14 @@ import pandas as pd
 
 from ..errors import InputError
 from . import columns, dates, limits, options
+from .time import codes, units
+from .time.extent import extent_of
+from .time.moments import bound, days_named
+from .time.moments import moments as moments
+from .time.spacing import spacing_of
+from .time.units import UNITS as UNITS
 
-UNITS = ("day", "week", "month", "year", "step")
-_UNIT_DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25, "step": 1.0}
-_CALENDAR = {"month": "M", "year": "Y"}
 _LONGEST_STEP = 10**12
-_LEAP_YEAR = int(dates.day_number(np.datetime64("2000-01-01")))
 
 
 @dataclass(frozen=True)
@@ -25,21 +28,35 @@ class Time:
     Parameters
     ----------
     column : str
-        Dates (datetime64, ``date``, Period or ISO text), whole years for ``"year"``, or integers for ``"step"``.
-    unit : {"day", "week", "month", "year", "step"}
+        The column of dates. It holds datetime64, ``date``, Period or ISO text; or codes such as 202401 and 2024-W01 for
+        numbered weeks, 202401 for ``"month"``, whole years for ``"year"``, and integers for ``"step"``.
+    unit : {"day", "week", "iso_week", "mmwr_week", "month", "year", "step"}
+        The unit of time. A ``"week"`` is any seven days, an ``"iso_week"`` runs from Monday, and an ``"mmwr_week"``
+        from Sunday.
     step : int
         Units in a period. Periods are counted back from `end`, so the first may be short.
-    start, end : date or int, optional
-        The study period, both inclusive. By default it spans the data. Give `end` in surveillance: a quiet last day
-        has no row to mark it.
-    max_length, min_length : int or float
-        Length of a cluster. An integer counts units; a float `max_length` is a share of the study period.
+    start : date or int, optional
+        The first day of the study period. By default it is where the data starts.
+    end : date or int, optional
+        The last day of the study period. By default it is where the data ends. Give it in surveillance: a quiet last
+        day has no row to mark it.
+    max_length : int or float
+        The longest cluster, as a whole number of units or as a share of the study period.
+    min_length : int
+        The shortest cluster, in units.
     prospective : bool
-        Scan only clusters that last until `end`.
+        Scan only clusters that last until the end of the study period.
     seasonal : bool
         Ignore the year, so that December joins January. For ``"step"``, `end` joins `start`.
     adjust_since : date or int, optional
         Adjust a prospective scan's p-values for one earlier analysis in each period that ends on or after this date.
+    labels : {"start", "end"}, optional
+        Whether a table of counts names each period by its first day or its last. Without it, the result's notes say
+        what was assumed.
+    leftover : {"short", "join"}
+        Whether the days left over at the start are a short period, or join the next one as in SaTScan.
+    anchor : date or int, optional
+        The last day of any one period, to count periods from instead of the end. The last period may then be short.
 
     Examples
     --------
@@ -49,7 +66,7 @@ class Time:
     """
 
     column: str
-    unit: Literal["day", "week", "month", "year", "step"]
+    unit: Literal["day", "week", "iso_week", "mmwr_week", "month", "year", "step"]
     _: KW_ONLY
     step: int = 1
     start: Any = None
@@ -59,9 +76,14 @@ class Time:
     prospective: bool = False
     seasonal: bool = False
     adjust_since: Any = None
+    labels: Literal["start", "end"] | None = None
+    leftover: Literal["short", "join"] = "short"
+    anchor: Any = None
 
     def __post_init__(self) -> None:
         options.choice("unit", self.unit, UNITS)
+        options.choice("labels", self.labels, (None, "start", "end"))
+        options.choice("leftover", self.leftover, ("short", "join"))
         options.integer("step", self.step, 1, _LONGEST_STEP)
         options.integer("min_length", self.min_length)
         options.flag("prospective", self.prospective)
@@ -74,6 +96,13 @@ class Time:
             raise InputError("A seasonal scan ignores the year, so it is neither prospective nor in years.")
         if self.adjust_since is not None and not self.prospective:
             raise InputError("adjust_since adjusts for earlier prospective analyses: set prospective=True.")
+        if self.seasonal and self.unit in units.NUMBERED_WEEKS:
+            raise InputError("Numbered weeks fall on other dates each year. For a seasonal scan use the unit 'week'.")
+
+    @property
+    def unit_word(self) -> str:
+        """The unit as a noun: "week" for numbered weeks too."""
+        return units.word(self.unit)
 
 
 @dataclass(frozen=True)
@@ -100,24 +129,93 @@ class Periods:
     @property
     def duration(self) -> float:
         """A whole period in days, or in steps."""
-        return _UNIT_DAYS[self.time.unit] * self.time.step
+        return units.DAYS[self.time.unit] * self.time.step
+
+    @cached_property
+    def anchor(self) -> int:
+        """A day from which the periods are counted."""
+        time, edges = self.time, self.edges
+        if time.anchor is not None:
+            return self.days_of("anchor", time.anchor)[1] + 1
+        if len(edges) == 2:
+            last = units.rounded_out(edges[0], edges[1], time.unit)[1]
+            return last if time.end is None or time.unit in units.NUMBERED_WEEKS else int(edges[1])
+        regular = units.before(edges[-1], np.arange(len(edges) - 2, 0, -1) * time.step, time.unit)
+        return int(edges[-1] if (regular == edges[1:-1]).all() else edges[-2])
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        """Each piece's length as a share of a whole period: 1, whatever its days, but for the first and the last."""
+        time, edges = self.time, self.edges
+        if time.seasonal and self.dated:
+            return np.ones(len(edges) - 1)
+        whole = units.cuts(edges[0], edges[-1], self.anchor, time.unit, time.step)
+        return np.diff(np.interp(edges, whole, np.arange(len(whole)))).round(12)
+
+    @property
+    def middles(self) -> np.ndarray:
+        """Each piece's middle, in periods from that of a whole first one."""
+        return np.cumsum(self.shares) - self.shares / 2 + 0.5 - self.shares[0]
 
     @property
     def first_is_whole(self) -> bool:
-        return _units_between(self.edges[0], self.edges[1], self.time.unit) > self.time.step - 1e-6
+        return bool(self.shares[0] == 1)
+
+    @cached_property
+    def reach(self) -> tuple[int, int]:
+        """The first day and the day after the last, before they were cut to the data."""
+        time, (start, stop) = self.time, map(int, self.edges[[0, -1]])
+        if time.unit not in units.ORIGINS:
+            return start, stop
+        ends = units.cuts(start, stop, units.ORIGINS[time.unit] if time.seasonal else self.anchor, time.unit)
+        free = time.anchor is not None
+        return int(ends[0]) if free or time.start is None else start, int(
+            ends[-1]
+        ) if free or time.end is None else stop
+
+    def pinned(self, start: int | None = None, stop: int | None = None) -> Time:
+        """A `Time` that cuts these periods, or those from `start` up to `stop`, whatever dates it is given."""
+        start, stop = self.edges[0] if start is None else start, self.edges[-1] if stop is None else stop
+        time = self.time
+        first, last, anchor = self.labels(np.array([start, stop - 1, self.anchor - 1]))
+        # The anchor keeps the periods in place, and says that start and end are not the names of a table's periods.
+        plain = time.start is not None and time.labels is None and time.anchor is None and self.shares[-1] == 1
+        return replace(time, start=first, end=last, labels=None, anchor=None if plain else anchor)
+
+    def piece_of(self, when: np.ndarray) -> np.ndarray:
+        """The piece of each day. Days beyond an end belong to the piece at that end."""
+        return np.searchsorted(self.edges[1:-1], when, side="right")
 
     def pieces(self, frame: pd.DataFrame, name: str | None = None) -> np.ndarray:
-        """Each row's piece."""
+        """Each row's piece. A table of populations may name a month that was cut by a day that was cut off."""
         name = self.time.column if name is None else name
         when = moments(frame, name, self.time.unit)
+        self.refuse_outside(frame[name], when, *self.reach)
+        return self.piece_of(when)
+
+    def refuse_outside(self, values: pd.Series, when: np.ndarray, start: int, stop: int) -> None:
         first, last = self.labels(self.edges[[0, -1]] - [0, 1]).astype(str)
         columns.refuse_rows(
-            frame[name],
-            (when < self.edges[0]) | (when >= self.edges[-1]),
+            values,
+            (when < start) | (when >= stop),
             f"dates outside the study period ({first[:10]} to {last[:10]})",
             "Filter those rows out, or widen start and end.",
         )
-        return np.searchsorted(self.edges, when, side="right") - 1
+
+    def observed_shares(self, frame: pd.DataFrame, name: str | None = None) -> np.ndarray:
+        """For a table of exposure by period, the share of each row's time that is left after cutting to the data."""
+        name = self.time.column if name is None else name
+        start, stop = self.edges[[0, -1]]
+        if self.reach == (start, stop) or not len(frame):
+            return np.ones(len(frame))
+        days, row = np.unique(moments(frame, name, self.time.unit), return_inverse=True)
+        table = spacing_of(days, is_table=True, named=days_named(frame[name].iloc[0], self.time.unit))
+        if table is not None and self.time.labels is not None and table.unit == "day":
+            table = replace(table, labels=self.time.labels)
+        table = table and table.within(self.time.unit, self.time.step)
+        spans = np.array([(day, day + 1) if table is None else table.span(int(day)) for day in days])
+        spans = np.clip(spans, *self.reach)
+        return (np.diff(np.clip(spans, start, stop)) / np.diff(spans))[row, 0]
 
     def index(self, frame: pd.DataFrame) -> np.ndarray:
         """Each row's period."""
@@ -125,7 +223,7 @@ class Periods:
 
     def days_of(self, name: str, value: object) -> tuple[int, int]:
         """The first and last day, or step, that the setting `name` stands for."""
-        return _bound(name, int(value) if isinstance(value, float) and value.is_integer() else value, self.time.unit)
+        return bound(name, int(value) if isinstance(value, float) and value.is_integer() else value, self.time.unit)
 
     def labels(self, days: np.ndarray) -> np.ndarray:
         """Day numbers as datetime64, or steps as they are."""
@@ -140,10 +238,11 @@ class Periods:
     def lengths(self) -> tuple[int, int]:
         """The fewest and the most periods in a cluster."""
         time = self.time
-        units = float(time.max_length)
+        most = float(time.max_length)
         if not isinstance(time.max_length, Integral):
-            units *= _units_between(self.bounds[0], self.bounds[-1], time.unit)
-        shortest, longest = math.ceil(time.min_length / time.step), min(int(units / time.step + 1e-9), len(self))
+            start, stop = self.bounds[[0, -1]] if time.seasonal else self.reach
+            most *= units.between(start, stop, time.unit)
+        shortest, longest = math.ceil(time.min_length / time.step), min(int(most / time.step + 1e-9), len(self))
         if longest < shortest:
             raise InputError(
                 f"No cluster fits in time: of {len(self)} periods, min_length={time.min_length} asks for at least "
@@ -164,29 +263,17 @@ class Periods:
         return every[self.bounds[1:] > since]
 
 
-def moments(frame: pd.DataFrame, name: str, unit: str) -> np.ndarray:
-    """A time column as whole day numbers, or as steps."""
-    values = columns.column(frame, name)
-    columns.refuse_rows(values, values.isna(), "missing dates", "Fill them in or drop those rows.")
-    if unit != "step" and not (len(values) and dates.holds_numbers(values)):
-        return np.floor(dates.days(frame, name)).astype(np.int64)
-    if unit not in ("step", "year"):
-        raise InputError(f"Column {name!r} holds numbers, not dates. Convert it to dates, or use the unit 'step'.")
-    number = columns.numbers(frame, name)
-    columns.refuse_rows(values, (number % 1 != 0) | (abs(number) > 2**52), "fractions", "Round them down.")
-    if unit == "step":
-        return number.astype(np.int64)
-    columns.refuse_rows(values, (number < 1) | (number > 9999), "numbers that are not years", "Use the unit 'step'.")
-    return dates.day_number((number.astype(np.int64) - 1970).astype("datetime64[Y]"))
-
-
 def periods_of(time: Time, *frames: pd.DataFrame) -> Periods:
     """Cut the study period, which by default spans the dates in `frames`."""
-    when = np.concatenate([moments(frame, time.column, time.unit) for frame in frames])
-    start, stop = _whole_steps(time, when, *_study_period(time, when))
+    each = [moments(frame, time.column, time.unit) for frame in frames]
+    when = np.concatenate(each)
+    if time.unit == "step":
+        codes.check_steps(time.column, when)
+    named = min((days_named(frame[time.column].iloc[0], time.unit) for frame in frames if len(frame)), default=1)
+    start, stop, anchor = extent_of(time, when, named)
     if start >= stop:
         raise InputError("The study period ends before it starts. Check start and end.")
-    count = (stop - start) / (_UNIT_DAYS[time.unit] * time.step)
+    count = (stop - start) / (units.DAYS[time.unit] * time.step)
     if count > limits.PERIODS:
         first, last = (start, stop - 1) if time.unit == "step" else dates.calendar(np.array([start, stop - 1]))
         raise InputError(
@@ -196,10 +283,16 @@ def periods_of(time: Time, *frames: pd.DataFrame) -> Periods:
     if time.unit != "step":
         _refuse_strays(time, when)
     if time.seasonal and time.unit != "step":
-        return _seasons(time, start, stop)
-    back = _units_before(stop, np.arange(int(count * 1.02) + 2)[::-1] * time.step, time.unit)
-    edges = np.concatenate([[start], back[back > start]])
-    return Periods(time, edges, np.arange(len(edges) - 1), edges)
+        periods = Periods(time, *units.seasons(start, stop, time.unit, time.step))
+    else:
+        edges = units.cuts(start, stop, anchor, time.unit, time.step)
+        if time.leftover == "join" and edges[0] < start and len(edges) > 2:
+            edges = edges[1:]
+        edges = np.concatenate([[start], edges[1:-1], [stop]])
+        periods = Periods(time, edges, np.arange(len(edges) - 1), edges)
+    for frame, own in zip(frames, each, strict=True):
+        periods.refuse_outside(frame[time.column], own, start, stop)
+    return periods
 
 
 def _refuse_strays(time: Time, when: np.ndarray) -> None:
@@ -208,7 +301,7 @@ def _refuse_strays(time: Time, when: np.ndarray) -> None:
     if len(days) < 2:
         return
     last = int(np.diff(days).argmax())
-    years, before = (days[last + 1] - days[last]) / _UNIT_DAYS["year"], rows[: last + 1].sum() / len(when)
+    years, before = (days[last + 1] - days[last]) / units.DAYS["year"], rows[: last + 1].sum() / len(when)
     stray, keyword = (days[last], "start") if before < 0.5 else (days[last + 1], "end")
     is_lonely = years > 10 and min(before, 1 - before) <= 0.05 and days[last + 1] - days[last] > 0.6 * np.ptp(days)
     if (is_lonely or years > 150) and getattr(time, keyword) is None:
@@ -216,83 +309,3 @@ def _refuse_strays(time: Time, when: np.ndarray) -> None:
             f"Column {time.column!r} has the date {dates.calendar(stray)}, which is {years:,.0f} years from the rest. "
             f"Look for a mistyped year, or give {keyword}= if it is right."
         )
-
-
-def _bound(name: str, value: object, unit: str) -> tuple[int, int]:
-    if unit != "step":
-        return dates.bound(name, value)
-    step = options.integer(name, value, -(2**52), 2**52)
-    return step, step
-
-
-def _study_period(time: Time, when: np.ndarray) -> tuple[int, int]:
-    """The first day, and the day after the last."""
-    if not len(when) and (time.start is None or time.end is None):
-        raise InputError(f"Column {time.column!r} has no dates to take the study period from. Give start and end.")
-    start = int(when.min()) if time.start is None else _bound("start", time.start, time.unit)[0]
-    end = int(when.max()) if time.end is None else _bound("end", time.end, time.unit)[1]
-    # Monthly and weekly tables name each period by one day. Taken literally, that day would be a period of its own.
-    if time.unit in _CALENDAR:
-        code = _CALENDAR[time.unit]
-        named = np.append(when, end)
-        if time.end is None or (dates.day_number(dates.calendar(named, code)) == named).all():
-            end = int(dates.day_number(dates.calendar(end, code) + 1)) - 1
-        if time.start is None:
-            whole_units = math.ceil(_units_between(start, end + 1, time.unit) - 1e-9)
-            start = int(_units_before(end + 1, np.array(whole_units), time.unit))
-    elif time.unit == "week" and len(np.unique(when)) > 1 and len(np.unique(when % 7)) == 1:
-        if time.start is None and time.end is not None:
-            start -= (start - end - 1) % 7
-        elif start % 7 == end % 7 == when[0] % 7:
-            end += 6
-        elif time.end is None:
-            end += (start - end - 1) % 7
-    return start, end + 1
-
-
-def _whole_steps(time: Time, when: np.ndarray, start: int, stop: int) -> tuple[int, int]:
-    """Widen the study period of a table with one date in each period of several units, such as a quarterly one.
-
-    Otherwise its first period would be one unit long, and hold a whole period's cases.
-    """
-    days = np.unique(when)
-    if time.step == 1 or time.start is not None or time.end is not None or len(days) < 3:
-        return start, stop
-    if time.unit in _CALENDAR:
-        gaps: np.ndarray = np.diff(dates.calendar(days, _CALENDAR[time.unit]).astype(np.int64))
-    else:
-        gaps = np.diff(days) / _UNIT_DAYS[time.unit]
-    if not gaps.all() or (gaps % time.step).any():
-        return start, stop
-    if time.unit in _CALENDAR and (dates.calendar(days + 1, "M") != dates.calendar(days, "M")).all():  # Last days.
-        return int(_units_before(start, np.array(time.step - 1), time.unit)), stop
-    return start, int(_units_before(stop, np.array(1 - time.step), time.unit))
-
-
-def _units_before(day: int, count: np.ndarray, unit: str) -> np.ndarray:
-    if unit not in _CALENDAR:
-        return day - count * int(_UNIT_DAYS[unit])
-    month = dates.calendar(day, "M")
-    earlier = month - count * (12 if unit == "year" else 1)
-    return np.minimum(dates.day_number(earlier) + day - dates.day_number(month), dates.day_number(earlier + 1))
-
-
-def _units_between(start: int, stop: int, unit: str) -> float:
-    if unit not in _CALENDAR:
-        return (stop - start) / _UNIT_DAYS[unit]
-    back = _units_before(stop, np.arange(int((stop - start) / _UNIT_DAYS[unit]) + 3), unit)
-    return float(np.interp(-start, -back, np.arange(len(back))))
-
-
-def _seasons(time: Time, start: int, stop: int) -> Periods:
-    year_end = _LEAP_YEAR + 366
-    back = _units_before(year_end, np.arange(367)[::-1] * time.step, time.unit)
-    bounds = np.concatenate([[_LEAP_YEAR], back[back > _LEAP_YEAR]])
-    day = np.arange(start, stop)
-    month = dates.calendar(day, "M")
-    in_leap_year = (
-        dates.day_number(np.datetime64("2000-01") + month.astype(np.int64) % 12) + day - dates.day_number(month)
-    )
-    season = np.searchsorted(bounds, in_leap_year, side="right") - 1
-    begins = np.flatnonzero(np.diff(season, prepend=-1))
-    return Periods(time, np.append(day[begins], stop), season[begins], bounds)

@@ -1,7 +1,7 @@
-"""Counts, tables and line lists as checked series of equal periods."""
+"""Counts, tables and line lists as checked series of periods."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import geopandas as gpd
@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from . import columns, limits
-from .cautions import caution
-from .periods import Time
+from . import columns, doubts, limits
+from .cautions import doubt, note
+from .keys import ids_of
+from .periods import Time, moments
 from .space import space_of
+from .time.coverage import check_coverage
 from .timeline import Timeline, timeline_of
 
 _BYTES_PER_CELL = 200
@@ -45,10 +47,23 @@ class CountSeries:
         return _total(self.series_of_row, self.period_of_row, values, self.counts.shape)
 
 
-def series_of(data: Any, cases: Any, time: Any, by: Hashable | None, *, whole: bool = True) -> CountSeries:
-    """Check the data of a test or chart in time."""
+def series_of(
+    data: Any,
+    cases: Any,
+    time: Any,
+    by: Hashable | None,
+    *,
+    id: Hashable | None = None,
+    whole: bool = True,
+    steady: bool = True,
+) -> CountSeries:
+    """Check the data of a test or chart in time. `steady` says that every whole period expects as many cases."""
+    if id is not None:
+        if by is not None and by != id:
+            raise InputError("id and by both name the series here. Give one of them.")
+        by = None if isinstance(cases, list | tuple | pd.Index) else id
     if not isinstance(data, pd.DataFrame):
-        if not (cases is None and time is None and by is None):
+        if not (cases is None and time is None and by is None and id is None):
             raise InputError(f"cases, time and by name columns, so they need a DataFrame, not a {type(data).__name__}.")
         return _from_sequence(data, whole)
     if not len(data):
@@ -57,7 +72,11 @@ def series_of(data: Any, cases: Any, time: Any, by: Hashable | None, *, whole: b
     if isinstance(cases, list | tuple | pd.Index):
         if time is not None:
             raise InputError("A list of cases columns stands for the periods, in order. Leave time out.")
-        return _from_wide(data, list(cases), by, whole)
+        wide = _from_wide(data, list(cases), by, whole)
+        if id is not None:
+            wide = replace(wide, keys=pd.DataFrame({id: ids_of(data, id, unique=True).array}, index=data.index))
+        doubts.series(wide.counts, None, wide.names, by=by if id is None else id, wide=True, periods=list(cases))
+        return wide
     if time is None and data.index.inferred_type in _DATED:
         time = "dates in the index"
         data = data.assign(**{time: data.index})
@@ -65,12 +84,24 @@ def series_of(data: Any, cases: Any, time: Any, by: Hashable | None, *, whole: b
         raise InputError("Name the column of counts with cases=, or the dates of a row per case with time=.")
     values = np.ones(len(data)) if cases is None else columns.counts(data, cases, whole=whole)
     member, keys = groups_of(data, by)
-    timeline, period = _in_row_order(member, by, places) if time is None else timeline_of(data, time)
+    timeline, period = (
+        _in_row_order(member, by, places) if time is None else timeline_of(data, time, is_table=cases is not None)
+    )
     shape = (len(keys), len(timeline))
     limits.require_memory(_BYTES_PER_CELL * shape[0] * shape[1], "Use longer periods or fewer series.")
-    if cases is not None and not isinstance(time, Time):
-        _warn_of_gaps(values, period, timeline)
-    return CountSeries(_total(member, period, values, shape), timeline, keys, data, member, period, cases is None)
+    is_inferred = cases is not None and not isinstance(time, Time)
+    lacks_rows = is_inferred and _doubt_gaps(time, values, period, timeline)
+    if (periods := timeline.periods) is not None:
+        if steady and not lacks_rows:
+            when = moments(data, periods.time.column, periods.time.unit)
+            check_coverage(periods, when, values, "narrow start and end, or exclude those periods from a chart")
+        _note_short_periods(periods.time.column, timeline)
+    series = CountSeries(_total(member, period, values, shape), timeline, keys, data, member, period, cases is None)
+    if cases is not None:
+        doubts.series(series.counts, cases, series.names, by=by)
+        if time is not None:
+            doubts.total_rows(data, cases, values, member * len(timeline) + period)
+    return series
 
 
 def groups_of(data: pd.DataFrame, by: Hashable | None) -> tuple[np.ndarray, pd.DataFrame]:
@@ -145,11 +176,20 @@ def _in_row_order(member: np.ndarray, by: Hashable | None, places: np.ndarray | 
     return Timeline(pd.RangeIndex(sizes[0])), pd.Series(member).groupby(member).cumcount().to_numpy()
 
 
-def _warn_of_gaps(values: np.ndarray, period: np.ndarray, timeline: Timeline) -> None:
+def _doubt_gaps(column: Hashable, values: np.ndarray, period: np.ndarray, timeline: Timeline) -> bool:
     """A table that spells out its zeros, yet lacks whole periods, is probably not on the timeline that we inferred."""
     absent = timeline.labels[np.bincount(period, minlength=len(timeline)) == 0]
-    if len(absent) and ((values == 0).any() or len(absent) >= 0.75 * len(timeline)):
-        caution(
-            f"{len(absent):,} of the {len(timeline):,} periods have no row, and count as no cases; the first is "
-            f"{absent[0]}. State the periods with time=cs.Time(column, unit, step=...), or as an ordered categorical."
-        )
+    if not len(absent) or not ((values == 0).any() or len(absent) >= 0.75 * len(timeline)):
+        return False
+    doubt(
+        f"{len(absent):,} of the {len(timeline):,} periods have no row in {column!r}, and count as no cases; the first "
+        f"is {absent[0]}. State the periods with time=cs.Time(column, unit, step=...), or as an ordered categorical."
+    )
+    return True
+
+
+def _note_short_periods(column: Hashable, timeline: Timeline) -> None:
+    ends = {"first": timeline.shares[0], "last": timeline.shares[-1]}
+    for which, share in ends.items():
+        if share != 1 and len(timeline) > 1:
+            note(f"The {which} period of {column!r} is {share:.0%} as long as a whole one, and is weighed accordingly.")

@@ -8,8 +8,11 @@ import pandas as pd
 
 from ..errors import InputError
 from . import columns, dates, limits
-from .cautions import caution
+from .cautions import note
 from .periods import Periods, Time, periods_of
+from .time import codes, units
+from .time.moments import days_named
+from .time.spacing import spacing_of
 
 _YEAR = 365.25
 
@@ -30,9 +33,19 @@ class Timeline:
         return _YEAR / self.periods.duration if self.periods is not None and self.periods.dated else None
 
     @property
+    def shares(self) -> np.ndarray:
+        """Each period's length as a share of a whole one. Only the first and the last can differ from 1."""
+        return np.ones(len(self)) if self.periods is None else self.periods.shares
+
+    @property
+    def whole(self) -> np.ndarray:
+        """Which periods are about as long as a whole one, as nearly as months are alike."""
+        return abs(self.shares - 1) <= 0.1
+
+    @property
     def unevenness(self) -> float:
-        """The variance of the periods' lengths, relative to their mean squared. Months give about 0.0007."""
-        lengths = np.ones(1) if self.periods is None else np.diff(self.periods.bounds)
+        """The variance of the whole periods' lengths, relative to their mean squared. Months give about 0.0007."""
+        lengths = np.ones(1) if self.periods is None else np.diff(self.periods.bounds) / self.shares
         return float(lengths.var() / lengths.mean() ** 2)
 
     def select(self, name: str, span: Any) -> np.ndarray:
@@ -58,7 +71,7 @@ class Timeline:
 
     def _reach(self, name: str, value: Any) -> tuple[int, int]:
         if self.periods is not None and self.periods.dated:
-            return dates.bound(name, value)
+            return self.periods.days_of(name, value)
         if isinstance(value, int | np.integer) and not isinstance(value, bool):
             if self.periods is not None or isinstance(self.labels, pd.RangeIndex):
                 return int(value), int(value)
@@ -69,60 +82,44 @@ class Timeline:
         raise InputError(f"{name} names {value!r}, but the periods run from {self.labels[0]} to {self.labels[-1]}.")
 
 
-def timeline_of(frame: pd.DataFrame, time: Any) -> tuple[Timeline, np.ndarray]:
-    """The timeline that the `time` keyword describes, and each row's period."""
-    if isinstance(time, Time):
-        return _binned(frame, time)
-    values = columns.complete(frame, time)
-    if isinstance(values.dtype, pd.CategoricalDtype) and values.dtype.ordered:
-        if len(values.cat.categories) > limits.PERIODS:
-            raise InputError(f"Column {time!r} has more than {limits.PERIODS:,} periods. Use longer ones.")
-        return Timeline(values.cat.categories), values.cat.codes.to_numpy(dtype=np.intp)
-    if dates.holds_numbers(values):
-        _check_steps(values, columns.numbers(frame, time))
-        return _binned(frame, Time(time, "step"))
-    days = np.floor(dates.days(frame, time)).astype(np.int64)
-    unit, step, start, end = _grid(np.unique(days), dates.span(values.iloc[0]))
-    return _binned(frame, Time(time, unit, step=step, start=start, end=end))
-
-
-def _binned(frame: pd.DataFrame, time: Time) -> tuple[Timeline, np.ndarray]:
+def timeline_of(frame: pd.DataFrame, time: Any, *, is_table: bool = False) -> tuple[Timeline, np.ndarray]:
+    """The timeline that the `time` keyword describes, and each row's period. With `is_table`, rows hold counts."""
+    if not isinstance(time, Time):
+        values = columns.complete(frame, time)
+        if isinstance(values.dtype, pd.CategoricalDtype) and values.dtype.ordered:
+            if len(values.cat.categories) > limits.PERIODS:
+                raise InputError(f"Column {time!r} has more than {limits.PERIODS:,} periods. Use longer ones.")
+            return Timeline(values.cat.categories), values.cat.codes.to_numpy(dtype=np.intp)
+        time = time_of(frame, time, is_table=is_table)
     if time.seasonal:
         raise InputError("seasonal=True is for scans. Charts take season= instead.")
     periods = periods_of(time, frame)
-    first = periods.bounds[1] - periods.bounds[0]
-    leeway = 3 if time.unit in ("month", "year") else 0
-    if len(periods) > 1 and first < periods.duration - leeway:
-        caution(
-            f"The first period has only {first} of {periods.duration:.0f} {'days' if periods.dated else 'steps'}, but "
-            "is treated as equal to the others. Give cs.Time a start and an end that span whole periods."
-        )
     return Timeline(pd.Index(periods.first_day(np.arange(len(periods)))), periods), periods.index(frame)
 
 
-def _check_steps(values: pd.Series, steps: np.ndarray) -> None:
-    """Codes such as 202401 jump at each new year, and every gap would be read as periods with no cases."""
-    remedy = f"Convert it to dates, or pass cs.Time({values.name!r}, 'step') if they do count periods."
-    for scale, largest in ((100, 53), (10_000, 1231)):
-        year, rest = np.divmod(steps, scale)
-        if ((year >= 1800) & (year <= 2200) & (rest >= 1) & (rest <= largest)).all() and np.ptp(steps // 100):
-            raise InputError(f"Column {values.name!r} holds codes of dates, such as {steps[0]:.0f}. {remedy}")
+def time_of(frame: pd.DataFrame, name: str, *, is_table: bool = False) -> Time:
+    """The `Time` that a bare column stands for: the longest regular periods of which its values name one each."""
+    values = columns.complete(frame, name)
+    if dates.holds_numbers(values):
+        steps = columns.numbers(frame, name)
+        codes.refuse_as_steps(name, steps)
+        size = _steps_apart(np.unique(steps)) if is_table else 1
+        return Time(name, "step", step=size)
+    if unit := codes.week_unit(values):
+        note(f"Column {name!r} is read with the unit {unit!r}. To choose the calendar of weeks, pass a cs.Time.")
+        return Time(name, "iso_week" if unit == "iso_week" else "mmwr_week")
+    days = np.unique(np.floor(dates.days(frame, name))).astype(np.int64)
+    named = days_named(values.iloc[0], "day")
+    table = spacing_of(days, is_table=is_table or len(days) < 5, named=named)
+    if table is None or (table.unit == "day" and not is_table and table.size % 7 and len(days) < 5):
+        return Time(name, "week" if len(days) > 1 and not np.ptp(days % 7) else "day")
+    if table.unit == "month":
+        return Time(name, "month", step=table.size)
+    weeks, rest = divmod(table.size, int(units.DAYS["week"]))
+    return Time(name, "day", step=table.size) if rest else Time(name, "week", step=weeks)
 
 
-def _grid(days: np.ndarray, example: tuple[float, int] | None) -> tuple[Any, int, Any, Any]:
-    """The longest periods of which the sorted `days` name one each: unit, step, first day and last day."""
-    first, last = dates.calendar(days[[0, -1]])
-    named_days = 1 if example is None else example[1] - int(np.floor(example[0])) + 1
-    months = dates.calendar(days, "M")
-    day_of_month = days - dates.day_number(months)
-    month_ends = (dates.day_number(months + 1) - 1 == days).all()
-    if named_days >= 28 or (len(days) > 1 and (month_ends or not np.ptp(day_of_month))):
-        spacing = int(np.gcd.reduce(np.diff(months).astype(np.int64)))
-        step = round(named_days * 12 / _YEAR) or next((size for size in (12, 3) if spacing % size == 0), 1)
-        # A quarter or a year that is named by its last day lies before that day.
-        back = step - 1 if month_ends else 0
-        start, stop = months[0] - back, months[-1] - back + step
-        return "month", step, start.astype("datetime64[D]"), stop.astype("datetime64[D]") - 1
-    if named_days == 7 or (len(days) > 1 and not np.ptp(days % 7)):
-        return "day", 7, first, last + 6
-    return "day", 1, first, last
+def _steps_apart(steps: np.ndarray) -> int:
+    """The spacing of a table by every second or fifth year, if no row is missing from it."""
+    gaps = np.diff(steps)
+    return int(gaps[0]) if len(gaps) >= 4 and not np.ptp(gaps) and gaps[0] >= 1 else 1

@@ -100,11 +100,10 @@ def replay(
             known = np.flatnonzero(_is_within(gdf, time, start, stop)) if data is None else np.arange(len(gdf))
             places, rows = gdf.iloc[known], None if data is None else data[_is_within(data, time, start, stop)]
             if len(places):
-                first, last = periods.labels(np.array([start, stop - 1]))
                 models = [
-                    _known_by(each, time, start, stop) for each in (model if isinstance(model, list) else [model])
+                    _known_by(each, periods, start, stop) for each in (model if isinstance(model, list) else [model])
                 ]
-                clusters = scan(places, models, data=rows, time=replace(time, start=first, end=last), **keywords)
+                clusters = scan(places, models, data=rows, time=periods.pinned(start, stop), **keywords)
                 signals = clusters[(clusters["p_value"] <= alpha) & (clusters["recurrence"] >= least)]
                 tables.append(gpd.GeoDataFrame(signals).assign(signal=linker.link(signals, known)))
             bar.advance(1 / len(spans))
@@ -138,11 +137,14 @@ def _is_within(frame: pd.DataFrame, time: Time, start: int, stop: int) -> np.nda
     return (when >= start) & (when < stop)
 
 
-def _known_by(model: Any, time: Time, start: int, stop: int) -> Model:
+def _known_by(model: Any, periods: Periods, start: int, stop: int) -> Model:
     """The model with a per-period population cut to one run."""
-    table = getattr(model, "population_data", None)
+    table, time = getattr(model, "population_data", None), periods.time
     if table is None or getattr(model, "census", None) is not None or time.column not in table.columns:
         return model
+    # Where the study period was cut to the data, the population of a month may be dated outside it.
+    start = periods.reach[0] if start == periods.edges[0] else start
+    stop = periods.reach[1] if stop == periods.edges[-1] else stop
     return replace(model, population_data=table[_is_within(table, time, start, stop)])
 
 

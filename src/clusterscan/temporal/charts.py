@@ -46,7 +46,9 @@ def in_control(series: CountSeries, baseline: Baseline, season: Any, center: Cal
         expected = baseline.expected(series)
         return InControl(expected, np.sqrt(expected))
     position = _seasons(series, season)
-    usual = np.where(baseline.usual, series.counts, np.nan)
+    exposure = baseline.exposure
+    # A short period says too little about its season to be scaled up to a whole one.
+    usual = np.where(baseline.usual & series.timeline.whole, series.counts / exposure, np.nan)
     expected, mean = np.empty_like(usual), np.empty_like(usual)
     for each in np.unique(position):
         same = position == each
@@ -58,14 +60,16 @@ def in_control(series: CountSeries, baseline: Baseline, season: Any, center: Cal
             )
         expected[:, same] = center(usual[:, same], axis=1, keepdims=True)
         # One more case, because a season that has had none so far does not have a rate of zero.
-        mean[:, same] = ((np.nansum(usual[:, same], axis=1) + 1) / cycles)[:, None]
+        cases, time = (own.sum(axis=1, where=baseline.usual & same) for own in (series.counts, exposure))
+        mean[:, same] = ((cases + 1) / time)[:, None]
     lower, upper = np.nanquantile(usual - expected, [0.25, 0.75], axis=1, keepdims=True)
     if baseline.given is not None:
-        shift = baseline.given - center(usual, axis=1, keepdims=True)
+        shift = baseline.given / exposure - center(usual, axis=1, keepdims=True)
         expected, mean = np.maximum(expected + shift, 0), np.maximum(mean + shift, 1 / cycles[:, None])
     # Sparse counts have an interquartile range of zero, which would make every case an alarm.
     poisson = np.sqrt(np.maximum(mean, expected))
-    return InControl(expected, np.maximum(_SIGMAS_PER_QUARTILE_RANGE * (upper - lower), poisson))
+    deviation = np.maximum(_SIGMAS_PER_QUARTILE_RANGE * (upper - lower), poisson)
+    return InControl(expected * exposure, deviation * np.sqrt(exposure))
 
 
 def _seasons(series: CountSeries, season: Any) -> np.ndarray:

@@ -26,6 +26,8 @@ def cusum(
     *,
     time: str | Time | None = None,
     by: str | None = None,
+    id: str | None = None,
+    expected: Any = None,
     baseline: Any = None,
     exclude: Any = None,
     effect: float = 1.33,
@@ -47,6 +49,11 @@ def cusum(
         A column of periods, or how to bin dates. A period with no row has no cases.
     by : str, optional
         The column that parts the rows into series, such as regions.
+    id : str, optional
+        The column that names each place: the rows of a table with a column for each period, or else as `by`.
+    expected : str, float, dict or list, optional
+        The expected count of each period: a column, a column for each period, or numbers as for `baseline`. With
+        ``baseline=slice(first, last)`` it is an exposure, such as a population, scaled to the cases in those periods.
     baseline : float, str, dict, list or slice, optional
         Expected cases per period: a number, a column, a number for each series or for each period, or
         ``slice(first, last)`` for the mean of those periods. By default, the mean of each series.
@@ -88,18 +95,20 @@ def cusum(
         if reset:
             raise InputError(problem)
         caution(f"There will be no alarms: {problem}")
-    series = series_of(data, cases, time, by)
-    base = baseline_of(series, baseline, exclude)
-    expected, factor = base.expected(series), (effect - 1) / np.log(effect)
-    statistic, limit, p_value = np.full((3, *expected.shape), np.nan)
+    series = series_of(data, cases, time, by, id=id, steady=expected is None)
+    base = baseline_of(series, baseline, exclude, expected)
+    mean, factor = base.expected(series), (effect - 1) / np.log(effect)
+    statistic, limit, p_value = np.full((3, *mean.shape), np.nan)
     for index, counts in enumerate(series.counts):
-        null = _null_counts(counts, expected[index], base.usual[index] if base.given is None else None)
-        maxima = _maxima(null, factor * expected[index], replicates, seed)
+        null = _null_counts(
+            counts, mean[index], base.usual[index] if base.given is None else None, base.exposure[index]
+        )
+        maxima = _maxima(null, factor * mean[index], replicates, seed)
         limit[index] = h or (np.append(0, maxima)[-rank] if rank else np.nan)
-        steps = counts - factor * expected[index]
+        steps = counts - factor * mean[index]
         statistic[index] = cumulate(steps, limit[index, 0] if reset else np.inf)
         p_value[index] = monte_carlo_p(statistic[index], maxima)
-    values = {"expected": expected, "statistic": statistic, "limit": limit, "alarm": exceeds(statistic, limit)}
+    values = {"expected": mean, "statistic": statistic, "limit": limit, "alarm": exceeds(statistic, limit)}
     values["p_value"] = p_value
     if correction:
         # A series is one test, however many periods it has; its other periods take the same factor.
@@ -107,21 +116,28 @@ def cusum(
         values["p_adjusted"] = np.minimum(p_value * (adjusted(least, correction) / least)[:, None], 1)
     settings = {"baseline": baseline, "exclude": exclude, "effect": effect, "reset": reset, "alpha": alpha, "h": h}
     return chart_frame(
-        series, values, test="cusum", **settings, correction=correction, replicates=replicates, seed=seed
+        series,
+        values,
+        test="cusum",
+        expected=expected,
+        **settings,
+        correction=correction,
+        replicates=replicates,
+        seed=seed,
     )
 
 
-def _null_counts(counts: np.ndarray, expected: np.ndarray, usual: np.ndarray | None) -> Draw:
+def _null_counts(counts: np.ndarray, expected: np.ndarray, usual: np.ndarray | None, exposure: np.ndarray) -> Draw:
     """Draws of [replicate, period]. `usual` marks the periods that `expected` was estimated from, if it was."""
     if usual is None:
         return lambda rng, size: rng.poisson(expected, (size, len(counts)))
-    total, known = int(counts[usual].sum()), int(usual.sum())
+    total, known = int(counts[usual].sum()), exposure[usual].sum()
 
     def draw(rng: np.random.Generator, size: int) -> np.ndarray:
         # Keeping the baseline's total keeps its estimate. Other periods follow a rate that is only known roughly.
         result = np.empty((size, len(counts)))
-        result[:, usual] = rng.multinomial(total, np.full(known, 1 / known), size)
-        result[:, ~usual] = rng.poisson(rng.gamma(total + 1, 1 / known, (size, 1)), (size, len(counts) - known))
+        result[:, usual] = rng.multinomial(total, exposure[usual] / known, size)
+        result[:, ~usual] = rng.poisson(rng.gamma(total + 1, 1 / known, (size, 1)) * exposure[~usual])
         return result
 
     return draw

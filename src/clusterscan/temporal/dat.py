@@ -1,6 +1,6 @@
 """Dat's test: do few periods reach the average?"""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,12 @@ import pandas as pd
 from scipy import stats
 
 from ..engine.corrections import Correction
+from ..engine.p_values import TIE
 from ..results.methods import method
 from ..study.periods import Time
 from ..study.series import series_of
 from ..wording import Source
+from .expected import are_equal
 from .inference import Outcome, SeriesInference, dealt
 
 _SOURCE = Source(
@@ -28,6 +30,8 @@ def dat(
     *,
     time: str | Time | None = None,
     by: str | None = None,
+    id: str | None = None,
+    expected: Any = None,
     correction: Correction = None,
     replicates: int = 999,
     seed: int | None = None,
@@ -35,6 +39,7 @@ def dat(
     """Dat's test of clustering in time, for short series with at least two cases per period on average.
 
     The statistic counts the periods with at least ⌈n/t − 0.5⌉ of the n cases in t periods. Clustering makes it small.
+    Where periods are unequal, n/t is each one's own expected count.
 
     Parameters
     ----------
@@ -45,10 +50,15 @@ def dat(
         A column of periods, or how to bin dates. A period with no row has no cases.
     by : str, optional
         The column that parts the rows into series, such as regions.
+    id : str, optional
+        The column that names each place: the rows of a table with a column for each period, or else as `by`.
+    expected : str or list, optional
+        The expected count or exposure of each period: a column, a column for each period, or a number for each. Only
+        its proportions within a series matter.
     correction : {None, "bonferroni", "fdr"}
         Adds ``p_adjusted``, corrected for the number of series tested.
     replicates, seed : int
-        Monte Carlo draws, which deal each series' cases evenly at random among its periods.
+        Monte Carlo draws, which deal each series' cases at random among its periods.
 
     Returns
     -------
@@ -63,24 +73,28 @@ def dat(
     >>> bool(result.p_value[0] < 0.05)
     True
     """
-    inference = SeriesInference("dat", "lower", correction, replicates, seed)
-    series = series_of(data, cases, time, by)
-    table = inference.table(series, [_outcome(counts, inference) for counts in series.counts], ("p_normal",))
+    inference = SeriesInference("dat", "lower", correction, replicates, seed, expected)
+    series = series_of(data, cases, time, by, id=id, steady=expected is None)
+    table = inference.table(series, inference.outcomes(series, partial(_outcome, inference=inference)), ("p_normal",))
     return inference.frame(series, table)
 
 
-def _outcome(counts: np.ndarray, inference: SeriesInference) -> Outcome:
+def _outcome(counts: np.ndarray, chances: np.ndarray, inference: SeriesInference) -> Outcome:
     n, t = int(counts.sum()), len(counts)
     if t < 2:
         return Outcome(note="left out: fewer than 2 periods")
     if n < 2 * t:
         return Outcome(note="left out: fewer than 2 cases per period on average")
+    if not are_equal(chances):
+        cuts = np.ceil(n * chances - 0.5 - TIE)
+        unequal = dealt(n, chances, lambda draws: (draws >= cuts).sum(axis=1))
+        return Outcome((counts >= cuts).sum(), unequal, note="unequal periods: moments are simulated")
     cut = -((t - 2 * n) // (2 * t))
     statistic = (counts >= cut).sum()
     approximate = t * (0.6 + 0.3 * (n / t - cut))
     p_normal = inference.normal_p((statistic - approximate) / np.sqrt(0.155 * approximate))
     note = "" if 5 <= t <= 10 else "p_normal is meant for 5 to 10 periods"
-    null = dealt(n, t, lambda draws: (draws >= cut).sum(axis=1))
+    null = dealt(n, chances, lambda draws: (draws >= cut).sum(axis=1))
     return Outcome(statistic, null, _moments(n, t, cut), {"p_normal": p_normal}, note)
 
 

@@ -11,6 +11,7 @@ from ..inference import SMALLEST_P
 from ..results.methods import KAFADAR, method
 from ..study.periods import Time
 from ..study.series import series_of
+from .expected import are_equal
 from .inference import Exact, Outcome, SeriesInference, dealt
 
 _EXACT_STEPS = 3e8
@@ -23,6 +24,8 @@ def empty_cells(
     *,
     time: str | Time | None = None,
     by: str | None = None,
+    id: str | None = None,
+    expected: Any = None,
     correction: Correction = None,
     replicates: int = 999,
     seed: int | None = None,
@@ -38,10 +41,15 @@ def empty_cells(
         A column of periods, or how to bin dates. A period with no row has no cases.
     by : str, optional
         The column that parts the rows into series, such as regions.
+    id : str, optional
+        The column that names each place: the rows of a table with a column for each period, or else as `by`.
+    expected : str or list, optional
+        The expected count or exposure of each period: a column, a column for each period, or a number for each. Only
+        its proportions within a series matter.
     correction : {None, "bonferroni", "fdr"}
         Adds ``p_adjusted``, corrected for the number of series tested.
     replicates, seed : int
-        Monte Carlo draws, needed only when cases × periods is above 300 million.
+        Monte Carlo draws, needed only for unequal periods, or when cases × periods is above 300 million.
 
     Returns
     -------
@@ -58,9 +66,9 @@ def empty_cells(
        statistic  expected  p_value
     0        6.0     3.508    0.012
     """
-    inference = SeriesInference("empty_cells", "upper", correction, replicates, seed)
-    series = series_of(data, cases, time, by)
-    table = inference.table(series, [_outcome(counts) for counts in series.counts])
+    inference = SeriesInference("empty_cells", "upper", correction, replicates, seed, expected)
+    series = series_of(data, cases, time, by, id=id, steady=expected is None)
+    table = inference.table(series, inference.outcomes(series, _outcome))
     by_sum = 5 * (table["expected"] >= 5).sum() >= table["expected"].count()
     if not by_sum:
         table["pooled_p"] = pd.Series(adjusted(table["p_value"], "bonferroni")).min()
@@ -68,20 +76,23 @@ def empty_cells(
     return inference.frame(series, table)
 
 
-def _outcome(counts: np.ndarray) -> Outcome:
+def _outcome(counts: np.ndarray, chances: np.ndarray) -> Outcome:
     n, t = int(counts.sum()), len(counts)
     if t < 2:
         return Outcome(note="left out: fewer than 2 periods")
     if n < 3:
         return Outcome(note="left out: fewer than 3 cases")
-    mean = t * np.exp(n * np.log1p(-1 / t))
+    mean = np.exp(n * np.log1p(-chances)).sum()
     if mean < 1:
         return Outcome(note="left out: too many cases for any period to be expected empty; use shorter periods")
     statistic = (counts == 0).sum()
+    null = dealt(n, chances, lambda draws: (draws == 0).sum(axis=1))
+    if not are_equal(chances):
+        return Outcome(statistic, null, note="unequal periods: p_value and moments are simulated")
     if n * t <= _EXACT_STEPS:
         return Outcome(statistic, _empty_periods(n, t))
     variance = mean * (1 - mean) + t * (t - 1) * np.exp(n * np.log1p(-2 / t))
-    return Outcome(statistic, dealt(n, t, lambda draws: (draws == 0).sum(axis=1)), (mean, variance))
+    return Outcome(statistic, null, (mean, variance))
 
 
 @lru_cache(maxsize=1024)

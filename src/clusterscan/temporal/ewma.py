@@ -21,6 +21,8 @@ def ewma(
     *,
     time: str | Time | None = None,
     by: str | None = None,
+    id: str | None = None,
+    expected: Any = None,
     baseline: Any = None,
     exclude: Any = None,
     season: int | str | None = None,
@@ -41,6 +43,11 @@ def ewma(
         A column of periods, or how to bin dates. A period with no row has no cases.
     by : str, optional
         The column that parts the rows into series, such as regions.
+    id : str, optional
+        The column that names each place: the rows of a table with a column for each period, or else as `by`.
+    expected : str, float, dict or list, optional
+        The expected count of each period: a column, a column for each period, or numbers as for `baseline`. With
+        ``baseline=slice(first, last)`` it is an exposure, such as a population, scaled to the cases in those periods.
     baseline : float, str, dict, list or slice, optional
         Expected cases per period: a number, a column, a number for each series or for each period, or
         ``slice(first, last)`` for the mean of those periods. By default, the mean of each series.
@@ -66,8 +73,8 @@ def ewma(
     [False, False, False, False, False, True]
     """
     smoothing, sigmas = options.share("smoothing", smoothing), options.number("sigmas", sigmas, above=0)
-    series = series_of(data, cases, time, by)
-    usual = in_control(series, baseline_of(series, baseline, exclude), season, np.nanmean)
+    series = series_of(data, cases, time, by, id=id, steady=expected is None)
+    usual = in_control(series, baseline_of(series, baseline, exclude, expected), season, np.nanmean)
     excess = lfilter([smoothing], [1, smoothing - 1], series.counts - usual.expected, axis=1)
     variance = lfilter([smoothing**2], [1, -((1 - smoothing) ** 2)], usual.deviation**2, axis=1)
     statistic, limit = usual.expected + excess, usual.expected + sigmas * np.sqrt(variance)
@@ -77,6 +84,7 @@ def ewma(
         values,
         test="ewma",
         baseline=baseline,
+        expected=expected,
         exclude=exclude,
         season=season,
         smoothing=smoothing,

@@ -14,9 +14,13 @@ from ..errors import InputError
 from ..inference import SMALLEST_P
 from ..results.methods import KAFADAR, method
 from ..study import columns, graphs, options
+from ..study.cautions import note
+from ..study.decimals import as_written, reaches
 from ..study.periods import Time
 from ..study.series import CountSeries, series_of
 from ..study.space import space_of
+from ..study.timeline import Timeline
+from .expected import given_counts
 from .inference import Exact, Outcome, SeriesInference, in_batches
 
 _COLUMNS = ("p_poisson", "n_cells", "n_high", "rc", "vc")
@@ -29,6 +33,8 @@ def grimson(
     *,
     time: str | Time | None = None,
     by: str | None = None,
+    id: str | None = None,
+    expected: Any = None,
     threshold: float = 1,
     graph: Any = None,
     correction: Correction = None,
@@ -51,10 +57,15 @@ def grimson(
         A column of periods, or how to bin dates. A period with no row has no cases.
     by : str, optional
         The column that parts the rows into series, such as regions.
+    id : str, optional
+        The column that names each place: the rows of a table with a column for each period, or else as `by`.
+    expected : str or list, optional
+        The expected count of each cell: a column, a column for each period, or a number for each. A cell's value is
+        then its cases divided by that.
     threshold : float
         A cell is high-risk when its value is at least this. Values may be rates.
     graph : "queen", "rook", or a libpysal Graph or W, optional
-        Aligned by `by`, or else by the index. Two regions are adjacent if either is the other's neighbour.
+        Aligned by `id` or `by`, or else by the index. Two regions are adjacent if either is the other's neighbour.
     correction : {None, "bonferroni", "fdr"}
         Adds ``p_adjusted``, corrected for the number of series tested.
     replicates, seed : int
@@ -74,25 +85,37 @@ def grimson(
        statistic  expected  p_value
     0        3.0       1.0    0.018
     """
-    inference = SeriesInference("grimson", "upper", correction, replicates, seed)
-    threshold = options.number("threshold", threshold, above=0)
+    inference = SeriesInference("grimson", "upper", correction, replicates, seed, expected)
+    threshold = options.number("threshold", as_written(threshold), above=0)
     in_space = graph is not None or (
         isinstance(data, gpd.GeoDataFrame) and time is None and by is None and isinstance(cases, str)
     )
     if in_space and not isinstance(data, gpd.GeoDataFrame):
         raise InputError("A graph needs a GeoDataFrame. Merge the table onto the regions: regions.merge(table).")
-    if in_space and time is not None and by is None:
-        raise InputError("A test in space and time needs by=, the column that names each row's region.")
-    series = series_of(
-        data, [cases] if in_space and time is None and isinstance(cases, str) else cases, time, by, whole=False
-    )
+    if in_space and time is not None and by is None and id is None:
+        raise InputError("A test in space and time needs id= or by=, the column that names each row's region.")
+    if in_space and time is None and isinstance(cases, str):
+        cases, expected = [cases], [expected] if isinstance(expected, str) else expected
+    series = series_of(data, cases, time, by, id=id, whole=False, steady=expected is None)
+    series = _comparable(series, expected)
     if in_space:
-        series, links = _as_one_map(series, graph, by)
+        series, links = _as_one_map(series, graph, by if id is None else id)
     else:
         links = _path(len(series.timeline))
-    outcomes = [_outcome(values >= threshold, links, in_space) for values in series.counts]
+    outcomes = [_outcome(reaches(values, threshold), links, in_space) for values in series.counts]
     table = inference.table(series, outcomes, _COLUMNS)
     return inference.frame(series, table, threshold=threshold, graph=graph, in_space=in_space)
+
+
+def _comparable(series: CountSeries, expected: Any) -> CountSeries:
+    """Cells that are equally likely to reach a threshold, as a short period is not."""
+    if expected is not None:
+        series = replace(series, counts=series.counts / given_counts(series, "expected", expected))
+    whole = series.timeline.whole
+    if whole.all() or not whole.any():
+        return series
+    note("Grimson's test needs cells that are alike, so a first or last period of another length is left out.")
+    return replace(series, counts=series.counts[:, whole], timeline=Timeline(series.timeline.labels[whole]))
 
 
 def _path(length: int) -> sparse.csr_array:
@@ -113,6 +136,7 @@ def _as_one_map(series: CountSeries, graph: Any, by: str | None) -> tuple[CountS
         remedy = "Give all rows of a region the same shape, by merging the table onto the regions."
         columns.refuse_rows(frame[by], moved.to_numpy(), "regions with more than one shape", remedy)
     weights = graphs.adjacency(regions, graph, id=by)
+    graphs.doubt_map(regions, space_of(regions), [np.arange(len(regions))])
     # An order that the rows' own does not change, so that neither does a seed's result.
     order = np.lexsort([*series.counts.T, space_of(regions).distinct()[1]])
     neighbours = (weights + weights.T).sign().tocsr()[order][:, order]

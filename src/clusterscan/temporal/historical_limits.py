@@ -23,6 +23,8 @@ def historical_limits(
     *,
     time: str | Time | None = None,
     by: str | None = None,
+    id: str | None = None,
+    expected: Any = None,
     baseline: Any = None,
     exclude: Any = None,
     season: int | None = None,
@@ -44,6 +46,11 @@ def historical_limits(
         A column of periods, or how to bin dates. A period with no row has no cases.
     by : str, optional
         The column that parts the rows into series, such as regions.
+    id : str, optional
+        The column that names each place: the rows of a table with a column for each period, or else as `by`.
+    expected : str, float, dict or list, optional
+        The expected count of each period: a column, a column for each period, or numbers as for `baseline`. With
+        ``baseline=slice(first, last)`` it is an exposure, such as a population, scaled to the cases in those periods.
     baseline : slice, float, str, dict or list, optional
         ``slice(first, last)`` takes history from those periods alone. Expected counts, given as for `shewhart`,
         replace the historical mean; the standard deviation stays historical.
@@ -74,27 +81,30 @@ def historical_limits(
     """
     years, min_cases = options.integer("years", years), options.integer("min_cases", min_cases)
     sigmas = options.number("sigmas", sigmas, above=0)
-    series = series_of(data, cases, time, by)
-    base = baseline_of(series, baseline, exclude)
+    series = series_of(data, cases, time, by, id=id, steady=expected is None)
+    base = baseline_of(series, baseline, exclude, expected)
     periods = len(series.timeline)
     lags = _lags(series.timeline.per_year if season is None else options.integer("season", season), years, periods)
     size, total, squares = np.zeros((3, *series.counts.shape))
-    usual = series.counts * base.usual
+    # A short period says too little to stand for a whole one.
+    known = base.usual & series.timeline.whole
+    usual = series.counts / base.exposure * known
     for lag in lags:
-        size[:, lag:] += base.usual[:, : periods - lag]
+        size[:, lag:] += known[:, : periods - lag]
         total[:, lag:] += usual[:, : periods - lag]
     mean = total / np.maximum(size, 1)
     for lag in lags:
-        squares[:, lag:] += base.usual[:, : periods - lag] * (usual[:, : periods - lag] - mean[:, lag:]) ** 2
+        squares[:, lag:] += known[:, : periods - lag] * (usual[:, : periods - lag] - mean[:, lag:]) ** 2
     too_early = np.arange(periods) < lags[-2]
     too_few = size < max(len(lags) / 2, _FEWEST_VALUES)
-    expected = np.where(too_early | too_few, np.nan, mean if base.given is None else base.given)
-    limit = np.maximum(expected + sigmas * np.sqrt(squares / np.maximum(size - 1, 1)), min_cases - 1)
+    center = np.where(too_early | too_few, np.nan, mean * base.exposure if base.given is None else base.given)
+    deviation = np.sqrt(squares / np.maximum(size - 1, 1) * base.exposure)
+    limit = np.maximum(center + sigmas * deviation, min_cases - 1)
     note = np.where(too_early, "too early for a full history", np.where(too_few, "too little history is left", ""))
-    values = {"expected": expected, "statistic": series.counts, "limit": limit, "alarm": exceeds(series.counts, limit)}
+    values = {"expected": center, "statistic": series.counts, "limit": limit, "alarm": exceeds(series.counts, limit)}
     settings = {"baseline": baseline, "exclude": exclude, "season": season, "years": years, "sigmas": sigmas}
     values |= {"n_history": size.astype(np.int64), "note": note}
-    return chart_frame(series, values, test="historical_limits", min_cases=min_cases, **settings)
+    return chart_frame(series, values, test="historical_limits", expected=expected, min_cases=min_cases, **settings)
 
 
 def _lags(per_year: float | None, years: int, periods: int) -> list[int]:

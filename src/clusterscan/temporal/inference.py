@@ -13,6 +13,7 @@ from ..engine.p_values import monte_carlo_p
 from ..inference import SMALLEST_P
 from ..study import options
 from ..study.series import CountSeries
+from .expected import chances_of
 from .frames import series_frame
 
 # Convolutions drop far tails, which would otherwise slow them down by underflowing.
@@ -70,23 +71,30 @@ def in_batches(draw: Draw, cells: int) -> Draw:
     return lambda rng, size: np.concatenate([draw(rng, min(batch, size - done)) for done in range(0, size, batch)])
 
 
-def dealt(cases: int, periods: int, statistic: Callable[[np.ndarray], np.ndarray]) -> Draw:
-    """Draws of `statistic(counts[replicate, period])` when each case falls in any period with the same chance."""
-    chances = np.full(periods, 1 / periods)
-    return in_batches(lambda rng, size: statistic(rng.multinomial(cases, chances, size)), periods)
+def dealt(cases: int, chances: np.ndarray, statistic: Callable[[np.ndarray], np.ndarray]) -> Draw:
+    """Draws of `statistic(counts[replicate, period])` when each case falls in each period with its chance."""
+    return in_batches(lambda rng, size: statistic(rng.multinomial(cases, chances, size)), len(chances))
 
 
 class SeriesInference:
     """The checked keywords of a test in time, and the table that they lead to."""
 
-    def __init__(self, test: str, tail: Literal["upper", "lower"], correction: Any, replicates: Any, seed: Any) -> None:
+    def __init__(
+        self, test: str, tail: Literal["upper", "lower"], correction: Any, replicates: Any, seed: Any, expected: Any
+    ) -> None:
         self.test, self.sign = test, 1 if tail == "upper" else -1
         self.correction = options.choice("correction", correction, CORRECTIONS)
         self.replicates = options.replicate_count(replicates)
         self.seed = options.resolve_seed(seed)
+        self.expected = expected
+
+    def outcomes(self, series: CountSeries, test: Callable[[np.ndarray, np.ndarray], Outcome]) -> list[Outcome]:
+        """``test(counts, chances)`` for each series, with the chance that a case falls in each period."""
+        return list(map(test, series.counts, chances_of(series, self.expected)))
 
     def table(self, series: CountSeries, outcomes: list[Outcome], extra: tuple[str, ...] = ()) -> pd.DataFrame:
         """A row per series. `extra` names the columns that the outcomes add."""
+        unevenness = series.timeline.unevenness if self.expected is None else 0
         rng = np.random.default_rng(self.seed)
         rows = np.full((len(outcomes), 3), np.nan)
         tested = [index for index, outcome in enumerate(outcomes) if outcome.null is not None]
@@ -122,7 +130,7 @@ class SeriesInference:
         excess, spread = (statistic - expected)[tested].sum(), variance[tested].sum()
         spread = spread if spread > 0 else np.nan
         # Every series is biased the same way, so in the pooled test the bias grows with the root of their number.
-        uneven = series.counts.mean(axis=1) * series.timeline.unevenness * np.sqrt(len(tested)) > _TOLERATED_UNEVENNESS
+        uneven = series.counts.mean(axis=1) * unevenness * np.sqrt(len(tested)) > _TOLERATED_UNEVENNESS
         warning = "with counts this large, the periods' unequal lengths can pass for clustering; use weeks"
         notes = [outcome.note for outcome in outcomes]
         for index in np.intersect1d(np.flatnonzero(uneven), tested).astype(int):
@@ -137,7 +145,9 @@ class SeriesInference:
     def frame(self, series: CountSeries, table: pd.DataFrame, **settings: Any) -> pd.DataFrame:
         """`table` as the result."""
         shared = {"test": self.test, "correction": self.correction, "replicates": self.replicates, "seed": self.seed}
-        return series_frame(series, table, {**shared, "periods": len(series.timeline), **settings})
+        return series_frame(
+            series, table, {**shared, "expected": self.expected, "periods": len(series.timeline), **settings}
+        )
 
     def normal_p(self, z: Any) -> Any:
         """The normal tail on the side of clustering."""

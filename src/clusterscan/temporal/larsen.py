@@ -8,9 +8,11 @@ import pandas as pd
 
 from ..engine.corrections import Correction
 from ..results.methods import KAFADAR, method
+from ..study import limits
 from ..study.periods import Time
 from ..study.series import series_of
-from .inference import Exact, Outcome, SeriesInference, in_batches
+from .expected import are_equal
+from .inference import Draw, Exact, Outcome, SeriesInference, in_batches
 
 _EXACT_PAIRS = 10_000
 
@@ -22,6 +24,8 @@ def larsen(
     *,
     time: str | Time | None = None,
     by: str | None = None,
+    id: str | None = None,
+    expected: Any = None,
     correction: Correction = None,
     replicates: int = 999,
     seed: int | None = None,
@@ -40,11 +44,16 @@ def larsen(
         A column of periods, or how to bin dates. A period with no row has no cases.
     by : str, optional
         The column that parts the rows into series, such as regions.
+    id : str, optional
+        The column that names each place: the rows of a table with a column for each period, or else as `by`.
+    expected : str or list, optional
+        The expected count or exposure of each period: a column, a column for each period, or a number for each. Only
+        its proportions within a series matter.
     correction : {None, "bonferroni", "fdr"}
         Adds ``p_adjusted``, corrected for the number of series tested.
     replicates, seed : int
-        Monte Carlo draws, needed only when periods with cases × periods without is above 10,000, and to pool many
-        long series.
+        Monte Carlo draws, needed only for unequal periods, when periods with cases × periods without is above 10,000,
+        and to pool many long series.
 
     Returns
     -------
@@ -60,19 +69,23 @@ def larsen(
        statistic  expected  p_value
     0       12.0      19.5    0.008
     """
-    inference = SeriesInference("larsen", "lower", correction, replicates, seed)
-    series = series_of(data, cases, time, by)
-    table = inference.table(series, [_outcome(counts) for counts in series.counts])
+    inference = SeriesInference("larsen", "lower", correction, replicates, seed, expected)
+    series = series_of(data, cases, time, by, id=id, steady=expected is None)
+    table = inference.table(series, inference.outcomes(series, _outcome))
     return inference.frame(series, table.assign(pooled=table["pooled_z"]))
 
 
-def _outcome(counts: np.ndarray) -> Outcome:
+def _outcome(counts: np.ndarray, chances: np.ndarray) -> Outcome:
     occupied = np.flatnonzero(counts)
     m, t = len(occupied), len(counts)
     if m < 2:
         return Outcome(note="left out: fewer than 2 periods with cases")
     if m == t:
         return Outcome(note="left out: every period has cases; use shorter periods")
+
+    if not are_equal(chances):
+        null = in_batches(_unequal_spreads(m, counts.sum() * chances), t)
+        return Outcome(float(_spread(occupied)), null, note="unequal periods: p_value and moments are simulated")
 
     def draw(rng: np.random.Generator, size: int) -> np.ndarray:
         return _spread(np.sort(rng.random((size, t)).argpartition(m - 1, axis=1)[:, :m], axis=1))
@@ -83,6 +96,26 @@ def _outcome(counts: np.ndarray) -> Outcome:
     null = _distribution(m, t) if m * (t - m) <= _EXACT_PAIRS else in_batches(draw, t)
     note = "fewer than 10 periods: p_normal is unreliable, but p_value is exact" if t < 10 else ""
     return Outcome(float(_spread(occupied)), null, (mean, variance), note=note)
+
+
+def _unequal_spreads(m: int, means: np.ndarray) -> Draw:
+    """Draws of the statistic when periods have Poisson counts with these `means`, given that m of them have cases."""
+    log_odds, t = means + np.log(-np.expm1(-means)), len(means)
+    limits.require_memory(8.0 * (t + 1) * (m + 2), "Use longer periods.")
+    # ways[i, k + 1]: the log of the summed odds of all ways for k of the periods from i on to have cases.
+    ways = np.full((t + 1, m + 2), -np.inf)
+    ways[t, 1] = 0
+    for i in reversed(range(t)):
+        ways[i, 1:] = np.logaddexp(ways[i + 1, 1:], log_odds[i] + ways[i + 1, :-1])
+
+    def draw(rng: np.random.Generator, size: int) -> np.ndarray:
+        left, has_cases = np.full(size, m), np.empty((size, t), dtype=bool)
+        for i in range(t):
+            has_cases[:, i] = rng.random(size) < np.exp(log_odds[i] + ways[i + 1, left] - ways[i, left + 1])
+            left -= has_cases[:, i]
+        return _spread(np.nonzero(has_cases)[1].reshape(size, m))
+
+    return draw
 
 
 def _spread(occupied: np.ndarray) -> np.ndarray:

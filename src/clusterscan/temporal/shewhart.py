@@ -21,6 +21,8 @@ def shewhart(
     *,
     time: str | Time | None = None,
     by: str | None = None,
+    id: str | None = None,
+    expected: Any = None,
     baseline: Any = None,
     exclude: Any = None,
     season: int | str | None = None,
@@ -40,6 +42,11 @@ def shewhart(
         A column of periods, or how to bin dates. A period with no row has no cases.
     by : str, optional
         The column that parts the rows into series, such as regions.
+    id : str, optional
+        The column that names each place: the rows of a table with a column for each period, or else as `by`.
+    expected : str, float, dict or list, optional
+        The expected count of each period: a column, a column for each period, or numbers as for `baseline`. With
+        ``baseline=slice(first, last)`` it is an exposure, such as a population, scaled to the cases in those periods.
     baseline : float, str, dict, list or slice, optional
         Expected cases per period: a number, a column, a number for each series or for each period, or
         ``slice(first, last)`` for the mean of those periods. By default, the mean of each series.
@@ -63,8 +70,8 @@ def shewhart(
     [False, False, True, False, True, False]
     """
     sigmas = options.number("sigmas", sigmas, above=0)
-    series = series_of(data, cases, time, by)
-    usual = in_control(series, baseline_of(series, baseline, exclude), season, np.nanmedian)
+    series = series_of(data, cases, time, by, id=id, steady=expected is None)
+    usual = in_control(series, baseline_of(series, baseline, exclude, expected), season, np.nanmedian)
     statistic, limit = series.counts - usual.expected, sigmas * usual.deviation
     if season is None:
         statistic, limit = series.counts, usual.expected + limit
@@ -73,5 +80,12 @@ def shewhart(
         alarm = statistic >= limit * (1 - TIE)
     values = {"expected": usual.expected, "statistic": statistic, "limit": limit, "alarm": alarm}
     return chart_frame(
-        series, values, test="shewhart", baseline=baseline, exclude=exclude, season=season, sigmas=sigmas
+        series,
+        values,
+        test="shewhart",
+        baseline=baseline,
+        expected=expected,
+        exclude=exclude,
+        season=season,
+        sigmas=sigmas,
     )

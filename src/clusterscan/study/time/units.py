@@ -8,6 +8,9 @@ DAYS = {"day": 1.0, "week": 7.0, "iso_week": 7.0, "mmwr_week": 7.0, "month": 365
 UNITS = tuple(DAYS)
 #: numpy's codes for the units whose length varies.
 CALENDAR = {"month": "M", "year": "Y"}
+NUMBERED_WEEKS = ("iso_week", "mmwr_week")
+#: A day on which each unit of the calendar begins: 1 January 1970, and the Monday and the Sunday after it.
+ORIGINS = {"month": 0, "year": 0, "iso_week": 4, "mmwr_week": 3}
 _LEAP_YEAR = int(dates.day_number(np.datetime64("2000-01-01")))
 
 
@@ -47,3 +50,16 @@ def seasons(start: int, stop: int, unit: str, step: int) -> tuple[np.ndarray, np
     season = np.searchsorted(bounds, in_leap_year, side="right") - 1
     begins = np.flatnonzero(np.diff(season, prepend=-1))
     return np.append(day[begins], stop), season[begins], bounds
+
+
+def rounded_out(start: int, stop: int, unit: str) -> tuple[int, int]:
+    """`start` and `stop`, widened to whole months, years or numbered weeks. Other units have no fixed place."""
+    if unit not in ORIGINS:
+        return start, stop
+    first, last = cuts(start, start + 1, ORIGINS[unit], unit)[0], cuts(stop - 1, stop, ORIGINS[unit], unit)[-1]
+    return int(first), int(last)
+
+
+def word(unit: str) -> str:
+    """The unit as a noun."""
+    return "week" if unit in NUMBERED_WEEKS else unit
