@@ -57,7 +57,7 @@ class Arguments:
         notes = [filters.keep_equal(keywords, name, values) for name, values in step.where.items() if name != late]
         if step.counts_by_date is not None:
             new_cases.convert(keywords, step)
-        if late in step.where:
+        if late is not None and late in step.where:
             notes.append(filters.keep_equal(keywords, late, step.where[late]))
         if step.period:
             notes.append(filters.keep_within(keywords, step.period))

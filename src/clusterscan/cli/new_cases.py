@@ -49,4 +49,5 @@ def convert(keywords: dict[str, Any], step: Step) -> None:
 
 
 def _held(table: pd.DataFrame, names: object) -> Iterator[str]:
-    return (name for name in (names if isinstance(names, list) else [names]) if name and name in table.columns)
+    listed = names if isinstance(names, list) else [names]
+    return (name for name in listed if isinstance(name, str) and name in table.columns)

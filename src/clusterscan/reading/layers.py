@@ -56,8 +56,8 @@ def read_geojson(path: Path, encoding: str | None) -> pd.DataFrame:
         # GDAL would otherwise try other formats on it, and accepts some broken JSON.
         document = json.loads(text)
     features = document.get("features") if isinstance(document, dict) else None
-    listed = len(features) if isinstance(features, list) else 0
-    placed = sum(isinstance(each, dict) and bool(each.get("geometry")) for each in features) if listed else 0
+    features = features if isinstance(features, list) else []
+    listed, placed = len(features), sum(isinstance(each, dict) and bool(each.get("geometry")) for each in features)
     del document, features
     frame = _read_with_gdal(text.encode(), path.name)
     # GDAL passes over what it cannot make out, without a word.
