@@ -111,3 +111,23 @@ def test_a_where_value_that_matches_no_row_is_doubted(job, values):
 def test_a_conversion_that_cannot_work_is_refused(job, text, message):
     with pytest.raises(cs.InputError, match=message):
         keywords_of(job(SCAN + text))
+
+
+@pytest.mark.parametrize(
+    ("unit", "words", "first", "last"),
+    [
+        ("iso_week", "2020-W02 to last week", "2020-01-06", "2020-03-15"),
+        ("mmwr_week", "2020-W02 to last week", "2020-01-05", "2020-03-14"),
+        ("iso_week", "the 4 weeks to yesterday", "2020-02-24", "2020-03-15"),
+        ("mmwr_week", "202003 to 202005", "2020-01-12", "2020-02-01"),
+    ],
+)
+@pytest.mark.parametrize("heading", ["2020-W{:02d}", "2020{:02d}"])
+def test_a_period_keeps_the_whole_weeks_of_a_weekly_table(job, unit, words, first, last, heading):
+    totals = {heading.format(week): 40 * week for week in range(1, 13)}
+    pd.DataFrame(totals, index=PLACES.id).to_csv("weeks.csv")
+    time = f'time = {{ column = "week", unit = "{unit}" }}\nperiod = "{words}"\n'
+    keywords = keywords_of(job(f'{SCAN}{RATES}{TOTALS}{time}data = "weeks.csv"'))
+    assert (keywords["time"].start, keywords["time"].end) == (first, last)
+    assert len(keywords["data"]) == 5 * len(pd.date_range(first, last)) / 7
+    assert not (cs.scan(**keywords).p_value < 1).any()

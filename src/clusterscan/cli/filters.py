@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..study import columns, dates, keys
+from ..study import columns, dates, keys, options
 from ..study.cautions import collecting, doubt, leave_notes
-from ..study.periods import moments
+from ..study.time import codes, units
+from ..study.time.moments import moments
 
+Days = tuple[dt.date, dt.date]
 _RECORDS = ("data", "table", "points", "gdf")
 
 
@@ -26,10 +28,13 @@ def keep_equal(keywords: dict[str, Any], name: str, values: object) -> str:
     return _keep(keywords, key, found >= 0, f"{name} = {values}", f"{name} = {unmatched}" if unmatched else None)
 
 
-def keep_within(keywords: dict[str, Any], period: tuple[dt.date, dt.date]) -> str:
+def keep_within(keywords: dict[str, Any], period: Days) -> str:
     """Keep the rows whose time lies in the period, and say how many they are."""
     name = time_column(keywords)
     key = _holder(keywords, name)
+    if isinstance(keywords["time"], dict):
+        period = _in_whole_units(keywords[key], keywords["time"], period)
+        keywords["time"] = keywords["time"] | {"start": str(period[0]), "end": str(period[1])}
     kept = within(keywords[key], keywords["time"], period)
     return _keep(keywords, key, kept, "dates from {} to {}".format(*period))
 
@@ -39,13 +44,28 @@ def time_column(keywords: dict[str, Any]) -> str:
     return time.get("column", "") if isinstance(time, dict) else time
 
 
-def within(frame: pd.DataFrame, time: str | dict[str, Any], period: tuple[dt.date, dt.date]) -> np.ndarray:
+def within(frame: pd.DataFrame, time: str | dict[str, Any], period: Days) -> np.ndarray:
     """Which rows lie in the period."""
     name, unit = (time.get("column", ""), time.get("unit")) if isinstance(time, dict) else (time, "day")
-    if unit in (None, "step"):
-        raise InputError(f"With a period, unit must be a length of time such as 'day' or 'week', not {unit!r}.")
-    days = moments(frame, name, unit)
+    unit = options.choice("With a period, unit", unit, [each for each in units.UNITS if each != "step"])
+    days = moments(frame, name, str(unit))
     return (days >= dates.bound("period", period[0])[0]) & (days <= dates.bound("period", period[1])[1])
+
+
+def _in_whole_units(frame: pd.DataFrame, time: dict[str, Any], period: Days) -> Days:
+    """A row for a numbered week or month cannot be split, so only those that lie wholly in the period are studied."""
+    name, unit = time["column"], time.get("unit")
+    if unit not in (*units.NUMBERED_WEEKS, "month") or not len(frame):
+        return period
+    days = np.unique(moments(frame, name, unit))
+    is_weekly = unit != "month" and len(days) > 2 and not np.ptp(days % 7)
+    if not is_weekly and codes.parts(frame[name].iloc[0], unit) is None:
+        return period
+    start, stop = dates.bound("period", period[0])[0], dates.bound("period", period[1])[1] + 1
+    edges = units.cuts(start, stop, units.ORIGINS[unit], unit)
+    if len(edges := edges[(edges >= start) & (edges <= stop)]) < 2:
+        raise InputError(f"The period from {period[0]} to {period[1]} holds no whole {units.word(unit)}. Lengthen it.")
+    return dates.calendar(edges[0]).item(), dates.calendar(edges[-1] - 1).item()
 
 
 def _holder(keywords: dict[str, Any], name: str) -> str:

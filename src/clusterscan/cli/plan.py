@@ -13,6 +13,7 @@ from typing import Any
 import clusterscan as cs
 
 from ..errors import InputError
+from ..reading.headings import kind_of
 from ..reading.text import checked_path, read_text
 from ..study import options
 from .days import days_of, period_of
@@ -132,7 +133,7 @@ def step_of(table: Mapping[str, Any], home: Path, today: dt.date, defaults: Mapp
     if "counts_by_date" in given:
         step.counts_by_date = _conversion(given["counts_by_date"], step)
     if "period" in given:
-        step.period = period_of(given["period"], today)
+        step.period = period_of(given["period"], today, _unit(step.keywords))
     _settle_dates(step, today)
     return step
 
@@ -160,14 +161,14 @@ def _settle_dates(step: Step, today: dt.date) -> None:
     keywords = step.keywords
     for name, side in (("StartDate", 0), ("EndDate", 1), ("ProspectiveStartDate", 0), ("since", 0)):
         if isinstance(keywords.get(name), str | dt.date):
-            keywords[name] = str(days_of(keywords[name], today)[side])
+            keywords[name] = str(days_of(keywords[name], today, _unit(keywords))[side])
     if step.method == "counts_by_date" and isinstance(keywords.get("time"), dict):  # As [defaults] gives it to scans.
         keywords["time"] = keywords["time"].get("column")
     for owner in (keywords if step.method == "counts_by_date" else None, step.counts_by_date):
         if isinstance(owner, dict) and isinstance(owner.get("start"), str):
-            owner["start"] = _day_or_week(owner["start"], 0, today)
+            owner["start"] = _start(owner["start"], today, _unit(keywords))
     if isinstance(keywords.get("baseline"), str) and " to " in keywords["baseline"]:
-        keywords["baseline"] = slice(*map(str, period_of(keywords["baseline"], today)))
+        keywords["baseline"] = slice(*map(str, period_of(keywords["baseline"], today, _unit(keywords))))
     if isinstance(keywords.get("exclude"), list):
         keywords["exclude"] = [tuple(each) if isinstance(each, list) else each for each in keywords["exclude"]]
     if step.period and "time" not in keywords:
@@ -181,12 +182,17 @@ def _settle_dates(step: Step, today: dt.date) -> None:
         time["start"], time["end"] = map(str, step.period)
     for name, side in (("start", 0), ("end", 1), ("adjust_since", 0)):
         if isinstance(time.get(name), str):
-            time[name] = _day_or_week(time[name], side, today)
+            time[name] = str(days_of(time[name], today, _unit(keywords))[side])
 
 
-def _day_or_week(text: str, side: int, today: dt.date) -> str:
-    """Words as a day. Weeks and months are left for the analysis, which knows its own kind of week."""
-    return text if re.fullmatch(r"\d{4}(-?[Ww]|-)\d\d", text) else str(days_of(text, today)[side])
+def _unit(keywords: Mapping[str, Any]) -> object:
+    time = keywords.get("time")
+    return time.get("unit") if isinstance(time, dict) else None
+
+
+def _start(text: str, today: dt.date, unit: object) -> str:
+    """A table by weeks or months starts at one of its own headings. Words are turned into a day."""
+    return text if kind_of(text) else str(days_of(text, today, unit)[0])
 
 
 def _signal(value: object) -> Mapping[str, float] | bool:
