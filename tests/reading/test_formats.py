@@ -110,6 +110,12 @@ def test_geojson_features_that_gdal_passes_over_are_reported(saved, places, dama
     assert "1 of the 2 features" in str(caught[-1].message)
 
 
+def test_an_impossible_time_in_geojson_is_pointed_out(saved, places):
+    path = saved(places.assign(t=["2024-02-28T10:00:00", "2024-02-30T10:00:00"]).to_json(), "places.geojson")
+    with pytest.warns(cs.DataWarning, match="2024-02-30"):
+        cs.read(path)
+
+
 def test_keywords_apply_to_stored_columns(tmp_path, places):
     places.assign(onset=[" 03/04/2020", None], code=[8001.0, 3.5], age=[-99, 4]).to_file(tmp_path / "places.gpkg")
     found = cs.read(

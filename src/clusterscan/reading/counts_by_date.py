@@ -96,6 +96,8 @@ def counts_by_date(
             found = _wide(table, ids, dated, cases, time, cumulative, dayfirst)
         else:
             found = _long(table, ids, cases, time or _only_dates(table, others), cumulative, dayfirst)
+        if found.reports["count"].isna().all():
+            raise InputError(f"{found.subject} is all blank. Check the export that made it.")
         first = _first_kept(found.times, start)
         new = (increments.from_totals if cumulative else increments.from_new)(found.reports, found.subject, first)
         result = _tabulated(found, new, first)
@@ -108,7 +110,7 @@ def _dated(names: list[Hashable], cases: str | None, time: str | None) -> dict[H
     if time in names:
         return {}
     candidates = filter(headings.kind_of, names) if (cases or "cases") in names else names
-    return headings.dated_columns(candidates, cases) or headings.numbered_days(names)
+    return headings.dated_columns(candidates, cases) or headings.numbered_days(names) or headings.short_months(names)
 
 
 def _wide(
@@ -160,10 +162,11 @@ def _report_undated(table: pd.DataFrame, ids: pd.DataFrame, dated: list[Hashable
 
 
 def _only_dates(table: pd.DataFrame, names: list[Hashable]) -> Hashable:
+    firsts = {name: columns.column(table, name).iloc[0] for name in names}
     found = [
         name
-        for name in names
-        if pd.api.types.infer_dtype(columns.column(table, name)) in ("datetime64", "datetime", "date", "period")
+        for name, first in firsts.items()
+        if isinstance(first, dt.date | pd.Period) or (isinstance(first, str) and headings.kind_of(first) == "day")
     ]
     if len(found) != 1:
         raise InputError(

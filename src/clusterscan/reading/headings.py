@@ -72,6 +72,9 @@ def periods_named(names: Sequence[Hashable], where: str, dayfirst: bool | None, 
         return [*_days(texts, where, dayfirst, ordered)]
     parsed = [each for each in map(_parsed, texts) if each]
     kind = parsed[0][0]
+    if kind == "month" and len(set(parsed)) > 1 and all(number == (year + 1) % 100 for _, year, number in parsed):
+        kind = "year"
+        note(f"{where} names spans such as {texts[0]}, which were each taken for their first year.")
     if kind == "month" and any(number > 12 for *_, number in parsed):
         kind = "week"
         note(f"{where} has numbers above 12 after the year, so they were taken for weeks.")
@@ -109,6 +112,13 @@ def numbered_days(names: Iterable[Hashable]) -> dict[Hashable, Hashable]:
     name, day = next(iter(days.items()))
     note(f"The column names were taken for a spreadsheet's day numbers, so {name} is {day:%Y-%m-%d}.")
     return dict(days)
+
+
+def short_months(names: Iterable[Hashable]) -> dict[Hashable, Hashable]:
+    """Columns such as Dec-20 and Jan-21, each with its month. Unless months follow in turn, 20 may be a day."""
+    days = {name: day for name in names if (day := in_format(re.sub("[ /']+", "-", str(name)), "%b-%y"))}
+    gaps = {abs(12 * (later.year - day.year) + later.month - day.month) for day, later in pairwise(days.values())}
+    return {name: f"{day:%Y-%m}" for name, day in days.items()} if gaps == {1} else {}
 
 
 def dated_columns(names: Iterable[Hashable], measure: Hashable | None = None) -> dict[Hashable, Hashable]:

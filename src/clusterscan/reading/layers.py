@@ -7,6 +7,7 @@ import warnings
 from pathlib import Path
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import pyogrio
 import pyogrio.raw
@@ -130,16 +131,18 @@ def _with_own_clocks(source: Path | bytes, keywords: dict[str, object]) -> pd.Da
     frame = pyogrio.read_dataframe(source, columns=others, **keywords) if has_more else pd.DataFrame()
     as_text = keywords | {"columns": timed, "read_geometry": False, "datetime_as_string": True}
     for name, texts in zip(timed, pyogrio.raw.read(source, **as_text)[-1], strict=True):
-        codes, distinct = pd.factorize(texts)
-        # A missing time has the code -1, and so takes the last.
-        times = clocks.as_times(name, [*map(_moment, distinct), None])
-        frame.insert(names.index(name), name, times.array.take(codes))
+        frame.insert(names.index(name), name, _times(name, texts))
     return frame
 
 
-def _moment(text: str) -> dt.datetime:
-    """GDAL before 3.7 writes 2024/01/31."""
-    return dt.datetime.fromisoformat(text.replace("/", "-"))
+def _times(name: str, texts: np.ndarray) -> pd.Series:
+    codes, distinct = pd.factorize(texts)
+    try:
+        moments = [dt.datetime.fromisoformat(text) for text in distinct]
+    except ValueError:  # GDAL lets 30 February pass. As text, it is pointed out later.
+        return pd.Series(texts)
+    # A missing time has the code -1, and so takes the last.
+    return clocks.as_times(name, [*moments, None]).take(codes).reset_index(drop=True)
 
 
 def _read_with_gdal(source: Path | bytes, name: str, **keywords: object) -> pd.DataFrame:

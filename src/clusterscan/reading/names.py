@@ -16,7 +16,7 @@ _COUNTS = """pop popn population populations people persons residents inhabitant
 _MEASURES = "rate ratio density dens per percent pct share mean avg expected thousands millions k m log"
 _CODES = "id ids code codes cod codigo key cell grid zone tract fips geoid zip postcode plz"
 _DATES = "date onset dob datum fecha dato dt дата 日期 日付"
-_PERIODS = "week wk epiweek yearweek month yearmonth period woche kw monat semana mes semaine mois settimana mese"
+_PERIODS = "week wk epiweek yearweek yw month yearmonth ym period woche kw monat semana mes semaine mois settimana mese"
 
 
 def loose(name: object) -> str:
