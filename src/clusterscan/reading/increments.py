@@ -96,7 +96,7 @@ def _report_openings(reports: pd.DataFrame, new: pd.Series, subject: str, first:
             doubt(
                 f"In {subject[0].lower()}{subject[1:]}, {where} with {opening.sum():,.10g} cases, against at most "
                 f"{usual:,.10g} on each of the next dates. A first total holds all that came before, and will look "
-                "like an outbreak. Pass a later date as start=."
+                "like an outbreak. Pass a later date as start=, or on the command line a later period."
             )
         elif opening.any() and not late:
             note(f"{subject} opens with {opening.sum():,.10g} case(s), which were all given to the first date.")
