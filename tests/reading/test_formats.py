@@ -112,7 +112,7 @@ def test_geojson_features_that_gdal_passes_over_are_reported(saved, places, dama
 
 def test_an_impossible_time_in_geojson_is_pointed_out(saved, places):
     path = saved(places.assign(t=["2024-02-28T10:00:00", "2024-02-30T10:00:00"]).to_json(), "places.geojson")
-    with pytest.warns(cs.DataWarning, match="2024-02-30"):
+    with pytest.warns(cs.DataWarning, match="2024.02.30"):
         cs.read(path)
 
 
