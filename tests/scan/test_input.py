@@ -282,3 +282,17 @@ def test_ellipses_on_a_whole_globe_are_warned_of(towns):
     towns.geometry = gpd.points_from_xy(np.linspace(-100, 100, 30), np.zeros(30))
     with pytest.warns(UserWarning, match="no projection keeps shapes"):
         cs.scan(towns.set_crs(4326, allow_override=True), MODEL, window=cs.Ellipse(), replicates=0)
+
+
+@pytest.mark.parametrize("crs", [4326, 3857])
+def test_a_rectangle_runs_east_to_west_at_the_edge_of_a_continent(crs):
+    lon, lat = np.mgrid[-125:-64, 25:50].reshape(2, -1)
+    strip = (abs(lon + 120) <= 4) & (lat == 47)
+    gdf = gpd.GeoDataFrame({"people": 9, "cases": 1 + 4 * strip}, geometry=shapely.points(lon, lat), crs=4326)
+    top = cs.scan(gdf.to_crs(crs), MODEL, window=cs.Rectangle("650 km", "100 km"), replicates=0)[:1]
+    assert sorted(top.members.id) == list(np.flatnonzero(strip))
+    across, up = np.degrees(np.array([325 / np.cos(np.radians(47)), 50]) / 6371.0088)
+    np.testing.assert_allclose(
+        top.to_crs(4326).total_bounds, [-120 - across, 47 - up, -120 + across, 47 + up], atol=1e-4
+    )
+    assert top.geometry[0].area == pytest.approx(top.geometry[0].envelope.area)

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtr, ndtr, pdtr
 
-_BY_CHANCE = 1e-4
+_BY_CHANCE = 1e-3
+#: A rise makes a fall more likely next, so long runs without one are far rarer than the Poisson tail says.
+_TOO_FEW_FALLS = 2e-2
 _FEWEST_STEPS, _FEWEST_RISES, _LONG_RUN = 3, 6, 40
 _SMOOTHING = 2  # Steps on each side that show the slope.
 
@@ -39,7 +41,7 @@ def climb_of(series: np.ndarray, values: np.ndarray) -> Climb | None:
     free = (values[:-1][within] > values.min()) & (rises[owner] > 0)
     noise = np.sqrt(values[1:] + values[:-1])[within][free]
     expected = ndtr(-(_slopes(owner, step)[free] + 0.5) / noise).sum()
-    too_steady = climb.falls <= expected / 3 and pdtr(climb.falls, expected) < _BY_CHANCE
+    too_steady = climb.falls <= expected / 3 and pdtr(climb.falls, expected) < _TOO_FEW_FALLS
     endless = np.median(steps[rises > 0]) >= _LONG_RUN and climb.rises >= 0.9 * len(step) >= 90 * climb.falls
     endless = endless and _slows(owner, step, values[1:][within])
     return climb if too_steady or endless or _too_smooth(series, values) else None

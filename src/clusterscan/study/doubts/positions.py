@@ -130,6 +130,8 @@ def _degrees(xy: np.ndarray, gdf: gpd.GeoDataFrame) -> None:
     low, high = xy.min(axis=0), xy.max(axis=0)
     if low[0] < -180 or high[0] > 360 or low[1] < -90 or high[1] > 90 or not (xy * 2 % 1).any():
         return
+    if np.median(xy[:, 0]) < 0:  # The Americas have a few places across the antimeridian.
+        low, high = np.quantile(xy, [0.05, 0.95], axis=0)
     from_zero, extent = np.linalg.norm(np.clip(0, low, high)), np.linalg.norm(high - low)
     if extent > 0 and from_zero > max(3, extent * max(0.5, 15 / len(xy))):
         doubt(

@@ -1,0 +1,1 @@
+"""How often sound data draws a DataWarning, and how often faulty data does."""
