@@ -39,12 +39,8 @@ def test_the_example_data():
         (load("nc_sids"), "deaths74", "births74"),
         (load("nc_sids"), "deaths79", "births79"),
         (load("ny_leukemia"), "cases", "population"),
-        *(
-            (homicides, *pair)
-            for pair in zip(homicides.filter(like="homicides"), homicides.filter(like="population"), strict=True)
-        ),
+        *((homicides, f"homicides{year}", f"person_years{year}") for year in (79, 84, 88)),
     ]
-    assert len(counted) == 6
     for areas, cases, people in counted:
         fit(areas, cs.Poisson(cases, population=people))
         cs.moran(areas, cases, population=people, replicates=0)
