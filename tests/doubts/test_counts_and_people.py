@@ -76,6 +76,7 @@ def test_running_totals_as_they_are_published(kind):
 @pytest.mark.parametrize("means", [np.geomspace(1, 500, 40), np.linspace(1, 200, 40)])
 def test_a_rising_epidemic_is_not_cumulative(means):
     on_places(POISSON, daily(np.tile(means, 10)), DAYS)
+    on_places(POISSON, daily().assign(n=np.tile(means * 5, 10).round()), DAYS)
 
 
 @pytest.mark.parametrize("model", [POISSON, cs.Bernoulli("n", population="pop"), cs.Poisson(population="pop")])
@@ -131,6 +132,12 @@ def test_total_rows_among_the_strata(name):
 def test_totals_are_known_by_their_sums(label, shown):
     with doubted(f"'age' is {shown} add up"):
         ON_AGES["no strata named"](with_totals(ages(), label))
+
+
+def test_other_columns_may_hold_anything():
+    table = with_totals(ages()).assign(lists=[(1, [2])] * 30, nothing=None)
+    with doubted("'All ages' add up"):
+        ON_AGES["Poisson"](table[table.columns[::-1]])
 
 
 def test_totals_that_include_unknown_ages_or_several_breakdowns():

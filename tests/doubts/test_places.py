@@ -76,6 +76,7 @@ def test_a_map_that_covers_its_origin_may_have_a_point_there():
 def test_remote_places_are_real_but_a_lost_sign_is_not():
     states = city((-97, 38), 4)
     ANALYSES["scan"](moved(states, (-157.9, 21.3), (-149.9, 61.2), (144.8, 13.5)))
+    ANALYSES["scan"](moved(city((5.3, 52.1), 0.5), (-68.3, 12.2)))
     with doubted("the sign of x changed"):
         ANALYSES["scan"](moved(city((-97, 38), 4), (97, 38)))
 

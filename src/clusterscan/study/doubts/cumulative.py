@@ -35,7 +35,7 @@ def climb_of(series: np.ndarray, values: np.ndarray) -> Climb | None:
     # A level table with one outbreak in it never falls either.
     if np.count_nonzero(rises) < held.sum() / 2 or np.median(steps[rises > 0]) < _FEWEST_STEPS:
         return None
-    if rises.max() < _FEWEST_STEPS:
+    if rises.max() < _FEWEST_STEPS or _is_a_curve(owner, step, values[:-1][within]):
         return None
     # The smallest value cannot fall, be it 0, or 1 in a table that leaves its zeros out.
     free = (values[:-1][within] > values.min()) & (rises[owner] > 0)
@@ -45,6 +45,15 @@ def climb_of(series: np.ndarray, values: np.ndarray) -> Climb | None:
     endless = np.median(steps[rises > 0]) >= _LONG_RUN and climb.rises >= 0.9 * len(step) >= 90 * climb.falls
     endless = endless and _slows(owner, step, values[1:][within])
     return climb if too_steady or endless or _too_smooth(series, values) else None
+
+
+def _is_a_curve(owner: np.ndarray, step: np.ndarray, start: np.ndarray) -> bool:
+    """Whether the steps lack the noise of new cases, as in fitted or projected counts."""
+    within = owner[2:] == owner[:-2]
+    bends = np.diff(step, 2)[within]
+    first = np.searchsorted(owner, owner)
+    is_steady_sum = (step == step[first]).all() and (start[first] <= step).all()
+    return not is_steady_sum and bends @ bends < 0.6 * np.abs(step[1:-1][within]).sum()
 
 
 def _slopes(owner: np.ndarray, step: np.ndarray) -> np.ndarray:

@@ -12,9 +12,9 @@ from ..space import Space
 from .projections import null_island, stretched
 
 _FEWEST_PLACES = 7
-#: Times the radius of the rest. Guam is 4 from the middle of the United States, and Réunion 17 from that of France.
-_FAR, _FAR_IF_MIRRORED = 20, 3
-_NEVER_FAR = 100_000  # Metres.
+#: Times the radius of the rest. Countries have outposts: Bonaire is some 45 from the middle of the Netherlands.
+_FAR, _FAR_FROM_A_COUNTRY, _FAR_IF_MIRRORED = 20, 60, 3
+_REGION = 100_000  # Metres. Nothing nearer is far, and anything with a longer radius could be a country.
 _OPEN_SEA = 100_000  # There is no land within five times as many metres of longitude 0, latitude 0.
 _MIRRORS = {
     "x and y swapped": [[0, 1], [1, 0]],
@@ -105,7 +105,8 @@ def _strays(space: Space, points: np.ndarray, gdf: gpd.GeoDataFrame) -> None:
         if not few or len(pd.unique(rest @ [1, 1j])) < _FEWEST_PLACES:
             continue
         mirror = None if space.crs is None else _mirror(spots, rest)
-        is_far = gap > _FAR * radius and (space.crs is None or gap > _NEVER_FAR)
+        is_far = gap > radius * (_FAR_FROM_A_COUNTRY if radius > _REGION else _FAR)
+        is_far = is_far and (space.crs is None or gap > _REGION)
         if is_far or mirror:
             hint = f" With {mirror}, some would lie among them." if mirror else ""
             doubt(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -83,8 +83,7 @@ def series(
 
 def total_rows(frame: pd.DataFrame, column: Hashable, amount: np.ndarray, unit: np.ndarray) -> None:
     """Doubt a label in any column of `frame` whose rows add up the other rows of their `unit`."""
-    for name in _label_columns(frame, unit, [column]):
-        level, labels = pd.factorize(frame[name], use_na_sentinel=False)
+    for name, level, labels in _label_columns(frame, slice(None), unit, [column]):
         if (total := _total_among(level, unit, amount)) is not None:
             return _doubt_total_label(name, labels[total], column)
 
@@ -125,8 +124,7 @@ def _total_stratum(cases: Tally, people: Tally | None) -> bool:
     tallies = [each for each in (cases, people) if each is not None and each.column is not None]
     measured = [each.column for each in tallies]
     for tally in tallies[:1] if people is not None and people.rows is cases.rows else tallies:
-        for name in _label_columns(tally.rows.frame, _units(tally.rows), measured):
-            level, labels = tally.rows.frame[name].iloc[tally.rows.kept].factorize(use_na_sentinel=False)
+        for name, level, labels in _label_columns(tally.rows.frame, tally.rows.kept, _units(tally.rows), measured):
             if (total := largest_level(level, tally.amount)) is None:
                 continue
             of_cases, of_people = (_sums_of_label(each, name, labels[total]) for each in (cases, people))
@@ -197,21 +195,24 @@ def _units(rows: Rows) -> np.ndarray:
     return _pieces(rows) * len(rows.study.gdf) + rows.site
 
 
-def _label_columns(frame: pd.DataFrame, unit: np.ndarray, measured: Sequence[Hashable]) -> list[Hashable]:
-    """The columns that could name strata. There are none unless units have room for a total and two parts."""
+def _label_columns(
+    frame: pd.DataFrame, rows: np.ndarray | slice, unit: np.ndarray, measured: Sequence[Hashable]
+) -> Iterator[tuple[Hashable, np.ndarray, pd.Index]]:
+    """The name, codes and labels of each column that could hold strata, if units have rows enough for a total."""
     if not len(unit) or len(unit) < 2 * len(pd.unique(unit)):
-        return []
-    return [
-        name
-        for name, values in frame.iloc[:1000].loc[:, ~frame.columns.duplicated(keep=False)].items()
-        if name not in measured and values.dtype.name != "geometry" and _are_labels(values)
-    ]
+        return
+    for (name, values), twice in zip(frame.items(), frame.columns.duplicated(keep=False), strict=True):
+        if not twice and name not in measured and _are_labels(values):
+            try:
+                yield name, *values.iloc[rows].factorize(use_na_sentinel=False)
+            except (TypeError, NotImplementedError):  # Lists or the like.
+                continue
 
 
 def _are_labels(values: pd.Series) -> bool:
     if values.dtype.kind == "f":  # Codes become floats when the total's is left blank.
-        return bool((values.dropna() % 1 == 0).all())
-    return values.dtype.kind in "iuOU" and all(isinstance(each, Hashable) for each in values)
+        return bool((values.iloc[:1000].dropna() % 1 == 0).all())
+    return values.dtype.kind in "iuOU" and values.dtype.name != "geometry"
 
 
 def _doubt_total_label(name: Hashable, label: object, column: Hashable, *, cases: bool = True) -> None:
