@@ -51,13 +51,13 @@ def fitted(simulated: np.ndarray) -> Gumbel | None:
     if len(maxima) < 2 or not np.isfinite(maxima[-1]):
         return None
     above_lowest = len(maxima) - int(at_least(-maxima[0], -maxima))
-    fits = (_by_moments(maxima, above_lowest), _to_tail(maxima, above_lowest))
+    fits = (_by_moments(simulated, above_lowest), _to_tail(maxima, above_lowest))
     return next((fit for fit in fits if fit and fit.describes(maxima)), None)
 
 
 def _by_moments(maxima: np.ndarray, above_lowest: int) -> Gumbel | None:
-    spike = len(maxima) - above_lowest
-    if np.isinf(maxima[0]) or not vary(maxima, abs(maxima[0])) or spike > max(_LARGEST_SPIKE * len(maxima), 1):
+    spike, lowest = len(maxima) - above_lowest, maxima.min()
+    if np.isinf(lowest) or not vary(maxima, abs(lowest)) or spike > max(_LARGEST_SPIKE * len(maxima), 1):
         return None
     scale = maxima.std(ddof=1) * np.sqrt(6) / np.pi
     return Gumbel(maxima.mean() - np.euler_gamma * scale, scale)
