@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import clusterscan as cs
-from clusterscan.engine.gumbel import gumbel_p
+from clusterscan.engine.gumbel import fitted, gumbel_p
 
 from . import nulls
 from .measuring import Z
@@ -50,8 +50,14 @@ def measure(tail: Tail, replicates: int) -> pd.DataFrame:
 
 
 def rejection_rate(maxima: np.ndarray, level: float) -> dict[str, float]:
-    """The share of `maxima` that a fit to 999 of them rejects, averaged over such fits, with a 95% interval."""
-    blocks = maxima[: len(maxima) // FITTED_TO * FITTED_TO].reshape(-1, FITTED_TO)
+    """The share of `maxima` that a fit to 999 of them rejects, averaged over such fits, with a 95% interval.
+
+    `fitted` is the share of the runs of 999 to which a fit could be made. The others have no Gumbel p-value.
+    """
+    runs = maxima[: len(maxima) // FITTED_TO * FITTED_TO].reshape(-1, FITTED_TO)
+    blocks = [run for run in runs if fitted(run)]
+    if not blocks:
+        return {"rate": np.nan, "low": np.nan, "high": np.nan, "fitted": 0}
     # Smaller maxima could be rejected only by a fit that is fifty times too liberal.
     top = np.sort(maxima)[-int(50 * level * len(maxima)) :]
     rejected = np.array([gumbel_p(top, block) <= level for block in blocks])
@@ -59,11 +65,23 @@ def rejection_rate(maxima: np.ndarray, level: float) -> dict[str, float]:
     rate = by_fit.mean()
     error = np.sqrt(by_fit.var() / len(blocks) + by_maximum @ by_maximum / len(maxima) ** 2)
     # With no rejection at all, the rule of three.
-    return {"rate": rate, "low": max(rate - Z * error, 0), "high": max(rate + Z * error, 3 / len(maxima))}
+    low, high = max(rate - Z * error, 0), max(rate + Z * error, 3 / len(maxima))
+    return {"rate": rate, "low": low, "high": high, "fitted": len(blocks) / len(runs)}
 
 
 _HIGH = ("high",)
 _NEAR = {"window": cs.Circle(max_radius=1.5)}
+_SMALL = {"window": cs.Circle(0.1)}
+_WATCH = {"time": LATEST, "window": cs.Circle(max_radius=1)}
+_PERMUTATION = cs.SpaceTimePermutation("cases")
+
+
+def _sparse(null: Callable, cases: int, model: Any, keywords: dict[str, Any], **limits: float) -> Tail:
+    """Few cases, or `limits` that leave many replicates with no window."""
+    words = [f"{cases} cases", *(f"{name}={value:g}" for name, value in limits.items())]
+    setting = ", ".join(["prospective"] * ("time" in keywords) + words + ["small circles"] * ("window" in keywords))
+    return Tail(setting, partial(null, cases=cases), model, keywords | limits, _HIGH)
+
 
 TAILS = [
     Tail("600 cases", partial(nulls.counts, cases=600), POISSON),
@@ -72,9 +90,17 @@ TAILS = [
     Tail("time alone, 300 cases", nulls.over_time, POISSON, {"time": YEARS, "window": None}, _HIGH),
     Tail("6 places", partial(nulls.counts, cases=600), POISSON, directions=_HIGH, places=6),
     Tail("20 places", partial(nulls.counts, cases=600), POISSON, directions=_HIGH, places=20),
+    _sparse(nulls.counts, 5, POISSON, {}),
+    _sparse(nulls.over_time, 8, POISSON, _WATCH),
+    *(_sparse(nulls.counts, 30, POISSON, _SMALL, min_cases=least) for least in (5, 8, 10)),
+    *(_sparse(nulls.counts, 600, POISSON, {}, min_rr=least) for least in (2, 3, 4)),
+    *(_sparse(nulls.over_time, 30, POISSON, _WATCH, min_cases=least) for least in (3, 5)),
     Tail("200 cases", nulls.outcomes, BERNOULLI),
+    _sparse(nulls.outcomes, 8, BERNOULLI, _SMALL, min_cases=3),
     Tail("a row per person", nulls.values, cs.Bernoulli("sick")),
-    Tail("prospective, 300 cases", ERRATIC, cs.SpaceTimePermutation("cases"), {"time": LATEST}),
+    Tail("prospective, 300 cases", ERRATIC, _PERMUTATION, {"time": LATEST}),
+    _sparse(nulls.over_time, 30, _PERMUTATION, _WATCH),
+    *(_sparse(nulls.over_time, 30, _PERMUTATION, _WATCH, min_cases=least) for least in (3, 5)),
     Tail("Poisson and Bernoulli", nulls.outcomes, [POISSON, BERNOULLI]),
     Tail("200 cases", nulls.outcomes, cs.BetaBernoulli("sick", population="tested")),
     Tail("3 categories", nulls.outcomes, cs.Multinomial(GRADES), directions=_HIGH),

@@ -1,8 +1,9 @@
 """Running a design on many null data sets, and the confidence interval of each rate."""
 
+import itertools
 import warnings
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,13 +34,20 @@ def rejections(result: pd.DataFrame, *columns: str) -> dict[str, np.ndarray]:
     return {name: result[name].dropna().to_numpy() <= LEVEL for name in columns}
 
 
-def measure(design: Design, datasets: int, seed: int = 0) -> pd.DataFrame:
-    """A row for each figure of the design, whose data depend on its name and on no other design."""
+def trials_of(design: Design, seed: int) -> Iterator[Mapping[str, ArrayLike]]:
+    """Endless trials, whose data depend on the design's name and on no other design."""
     rng = np.random.default_rng([seed, zlib.crc32(f"{design.test} {design.setting}".encode())])
+    while True:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)
+            trial = design.trial(rng, int(rng.integers(2**31)))
+        yield trial
+
+
+def measure(design: Design, datasets: int, seed: int = 0) -> pd.DataFrame:
+    """A row for each figure of the design."""
     calls = max(-(-datasets * design.effort // design.batch), 2)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
-        trials = [design.trial(rng, int(rng.integers(2**31))) for _ in range(calls)]
+    trials = list(itertools.islice(trials_of(design, seed), calls))
     named = {
         "test": design.test,
         "setting": design.setting,

@@ -37,10 +37,11 @@ def _rates(results: pd.DataFrame) -> list[list[str]]:
 
 
 def _gumbel(results: pd.DataFrame) -> list[list[str]]:
-    rows = [["Model", "Data", "Direction", "Replicates", "At 0.001", "At 0.0001"]]
+    rows = [["Model", "Data", "Direction", "Replicates", "Fitted, %", "At 0.001", "At 0.0001"]]
     for (test, setting, direction), levels in results.groupby(["test", "setting", "figure"], sort=False):
-        ratios = [_interval(row, 1 / row.nominal, 1) for row in levels.itertuples()]
-        rows.append([test, setting, direction, f"{levels['datasets'].iloc[0]:,}", *ratios])
+        ratios = [_interval(row, 1 / row.nominal, 1) if row.fitted else "" for row in levels.itertuples()]
+        replicates, fitted = levels["datasets"].iloc[0], levels["fitted"].iloc[0]
+        rows.append([test, setting, direction, f"{replicates:,}", f"{100 * fitted:.0f}", *ratios])
     return rows
 
 

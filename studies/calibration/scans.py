@@ -65,6 +65,8 @@ DESIGNS = [
     design("low, ellipses", nulls.counts, POISSON, direction="low", window=cs.Ellipse()),
     design("both, strata", nulls.by_age, cs.Poisson("cases", population="heads", strata=["old"]), direction="both"),
     design("15 cases, sequential", partial(nulls.counts, cases=15), POISSON, sequential=True),
+    design("4 cases", partial(nulls.counts, cases=4), POISSON),
+    design("min_cases=20, min_rr=1.8", nulls.counts, POISSON, min_cases=20, min_rr=1.8),
     design("fractional cases", nulls.fractions, POISSON),
     design("flexible, restricted", nulls.counts, POISSON, window=_RESTRICTED),
     design("space-time, zones", nulls.over_time, POISSON, time=YEARS, window=_DISTRICTS),
