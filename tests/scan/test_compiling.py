@@ -1,0 +1,121 @@
+"""A compile cache that is damaged or cannot be written costs time, and nothing else."""
+
+import builtins
+import ctypes
+import errno
+import importlib.util
+import os
+import sys
+
+import numba
+import pytest
+
+from clusterscan.engine.compiling import compiler
+
+SOURCE = """
+from numba import types
+from clusterscan.engine.compiling import Callback, kernel
+
+@kernel
+def double(x):
+    if x < 0:
+        raise ValueError("negative")
+    return 2 * x
+
+@kernel
+def wrong(x):
+    return x.no_such_field
+
+def triple(x):
+    return 3 * x
+
+triple = Callback(types.int64(types.int64), triple)
+"""
+
+
+@pytest.fixture
+def fresh(tmp_path, monkeypatch):
+    """Imports the functions anew, as another process would. Their cache lies under `tmp_path`."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    (tmp_path / "tiny.py").write_text(SOURCE)
+
+    def imported():
+        spec = importlib.util.spec_from_file_location("clusterscan.tiny", tmp_path / "tiny.py")
+        monkeypatch.setitem(sys.modules, spec.name, module := importlib.util.module_from_spec(spec))
+        spec.loader.exec_module(module)
+        return module
+
+    return imported
+
+
+def compiles(module):
+    """Whether getting the right answers took any compiling."""
+    before = compiler.passes
+    assert module.double(4) == 8
+    assert ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)(module.triple.address)(4) == 12
+    return compiler.passes > before
+
+
+DAMAGE = {
+    "empty": lambda data: b"",
+    "cut": lambda data: data[: len(data) // 2],
+    "garbage": lambda data: b"garbage" * 50,
+    "hole": lambda data: data[:300] + bytes(len(data[300:2000])) + data[2000:],
+}
+
+
+@pytest.mark.parametrize("sealed", [True, False])
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_damaged_files_are_replaced(fresh, tmp_path, damage, suffix, sealed):
+    if damage == "hole" and (suffix, sealed) != ("nbc", True):
+        pytest.skip("Only a checksum can show damage inside machine code.")
+    assert compiles(fresh())
+    assert not compiles(fresh())
+    for path in [] if sealed else list(tmp_path.rglob("*.crc")):
+        path.unlink()
+    for path in tmp_path.rglob(f"*.{suffix}"):
+        path.write_bytes(DAMAGE[damage](path.read_bytes()))
+    assert compiles(fresh())
+    assert not compiles(fresh())
+
+
+def test_files_that_can_be_neither_read_nor_removed(fresh, tmp_path):
+    compiles(fresh())
+    for path in list(tmp_path.rglob("*.nbi")):
+        path.unlink()
+        path.mkdir()
+    assert compiles(fresh())
+
+
+@pytest.mark.parametrize("code", [errno.ENOSPC, errno.EROFS, errno.EACCES])
+def test_a_cache_that_takes_no_file(fresh, tmp_path, monkeypatch, code):
+    real = builtins.open
+
+    def refusing(path, mode="r", *arguments, **keywords):
+        if "w" in mode and str(path).startswith(str(tmp_path)):
+            raise OSError(code, os.strerror(code))
+        return real(path, mode, *arguments, **keywords)
+
+    monkeypatch.setattr(builtins, "open", refusing)
+    assert compiles(module := fresh())
+    assert not compiles(module)
+    assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_no_folder_for_a_cache(fresh, tmp_path, monkeypatch):
+    def refusing(*_, **__):
+        raise PermissionError
+
+    monkeypatch.setattr(os, "makedirs", refusing)
+    assert compiles(fresh())
+    assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_a_functions_own_errors_are_raised_and_leave_the_cache_alone(fresh):
+    compiles(module := fresh())
+    with pytest.raises(ValueError, match="negative"):
+        module.double(-1)
+    with pytest.raises(numba.TypingError):
+        module.wrong(1)
+    assert not compiles(fresh())
