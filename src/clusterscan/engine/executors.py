@@ -51,12 +51,14 @@ class Workers:
         try:
             while pending:
                 self._wait(list(pending.values()))
+                finished = len(results)
                 for number in [number for number, future in pending.items() if future.done()]:
                     try:
                         results[number] = pending.pop(number).result()
-                        self._progress.advance(share / len(tasks))
                     except _NotHeldError:
                         pending[number] = self._submit(function, tasks[number], True)
+                each = share / len(tasks)
+                self._progress.advance(each * (len(results) - finished), each * min(self.count, len(pending)))
         finally:
             for future in pending.values():
                 future.cancel()
