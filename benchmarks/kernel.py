@@ -16,6 +16,7 @@ from timing import prepared, seconds
 from clusterscan.engine import lanes as v
 from clusterscan.engine.cells import aligned
 from clusterscan.engine.packing import pack, tile_of
+from clusterscan.results.access import record_of
 
 CASES = ("us_poisson", "neast_ellipse", "fires_bernoulli", "lansing_multinomial", "us_ordinal")
 RUN = 48
@@ -37,7 +38,7 @@ def main(reference: str) -> None:
     print("| Case | Windows | Whole call (10⁹/s) | Bare adds (10⁹/s) |\n|---|--:|--:|--:|")
     for name in CASES:
         scan = prepared(Path(reference, "speed", name).resolve())
-        job = scan()._scan.analysis.stage.job
+        job = record_of(scan()).analysis.stage.job
         chains = [job.windows.chains(group) for group in job.windows.groups(1)]
         members, windows = (
             np.concatenate([each.members for each in chains]),

@@ -20,6 +20,7 @@ import psutil
 from timing import prepared
 
 import clusterscan as cs
+from clusterscan.results.access import record_of
 
 
 def places(count: int, people: float = 1e5) -> gpd.GeoDataFrame:
@@ -81,7 +82,7 @@ def peak_bytes() -> int:
 
 
 def count_windows(clusters: cs.Clusters) -> int:
-    stage = clusters._scan.analysis.stage
+    stage = record_of(clusters).analysis.stage
     layout, runs = stage.layout, stage.timeline.runs
     return runs * sum(int(layout.chains(group).closes.sum()) for group in layout.groups(1))
 

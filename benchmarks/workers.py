@@ -14,10 +14,11 @@ from timing import prepared, seconds
 from clusterscan.engine.executors import Workers
 from clusterscan.engine.simulation import _maxima
 from clusterscan.engine.threads import Progress
+from clusterscan.results.access import record_of
 
 if __name__ == "__main__":
     scan = prepared(Path(sys.argv[1], "speed", "us_poisson").resolve())
-    job = scan()._scan.analysis.stage.job
+    job = record_of(scan()).analysis.stage.job
     print(f"Data for each worker: {len(pickle.dumps(job)) / 1e6:.2f} MB")
     for count in (64, 1024):
         print(f"A task of {count} replicates: {seconds(partial(_maxima, (job, (1,)), range(count))):.3f} s")

@@ -77,7 +77,7 @@ def test_the_radix_sort_gives_the_chains_of_a_full_sort(layout, window, monkeypa
         gdf.geometry = gpd.points_from_xy(
             *np.array([np.cos(turn), np.sin(turn)]) * (turn > 0) * (1 + 1e-7 * gdf.people.to_numpy())
         )
-    windows = cs.scan(gdf, MODEL, window=window, replicates=0)._scan.analysis.stage.layout
+    windows = record_of(cs.scan(gdf, MODEL, window=window, replicates=0)).analysis.stage.layout
     chains = windows.chains(np.arange(625))
     monkeypatch.setattr(sorting, "_NETWORK_UP_TO", 10**9)
     for ours, plain in zip(chains, windows.chains(np.arange(625)), strict=True):
@@ -89,7 +89,7 @@ def test_aiming_near_a_neighbours_statistic_finds_every_centres_best(window):
     """With two size limits the search does not aim."""
     gdf = cloud(400)
     gdf["cases"] = np.random.default_rng(1).poisson(gdf.people * np.where(gdf.geometry.x > 0.3, 9, 3))
-    work = cs.scan(gdf, MODEL, window=window, replicates=0)._scan.analysis.stage.job
+    work = record_of(cs.scan(gdf, MODEL, window=window, replicates=0)).analysis.stage.job
     aimed, plain = (work.search(work.problem.observed, np.array(limits), STOP) for limits in ([np.inf], [0, np.inf]))
     assert (aimed["statistic"] > 15).sum() > 50 > (aimed["statistic"] > 0.85 * aimed["statistic"].max()).sum() / 2
     np.testing.assert_array_equal(aimed[:, 0], plain[:, 1])

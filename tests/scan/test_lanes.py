@@ -10,6 +10,7 @@ import clusterscan as cs
 from clusterscan.engine import job, packing
 from clusterscan.engine.draws import Draws
 from clusterscan.engine.threads import Progress, Threads
+from clusterscan.results.access import record_of
 
 MODEL = cs.Poisson("cases", population="people")
 STOP = np.zeros(1, dtype=np.uint8)
@@ -22,7 +23,7 @@ def line(count, **columns):
 
 
 def job_of(gdf, model=MODEL, **keywords):
-    return cs.scan(gdf, model, replicates=0, **keywords)._scan.analysis.stage.job
+    return record_of(cs.scan(gdf, model, replicates=0, **keywords)).analysis.stage.job
 
 
 def formats(work, datasets, breadth=1):

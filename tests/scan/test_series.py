@@ -1,7 +1,5 @@
 """Scanning all runs of periods at once, against taking them one by one."""
 
-import itertools
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,31 +7,15 @@ from oracles import studies
 
 import clusterscan as cs
 from clusterscan.engine import problem
-from clusterscan.engine.series import boxes
 from clusterscan.results.access import record_of
 
 ENVELOPED = ["poisson", "poisson-stratified", "bernoulli", "permutation", "permutation-strata"]
-
-
-@pytest.mark.parametrize("periods", [1, 2, 7, 31, 32, 33, 150])
-def test_the_boxes_hold_every_run_and_no_other(periods):
-    random = np.random.default_rng(periods)
-    for shortest, longest, earliest in [(1, periods, 1), *random.integers(1, periods + 1, (12, 3)).tolist()]:
-        listed, held = boxes._boxes(periods, earliest, periods, shortest, longest), set()
-        for group in listed.groups:
-            for block in range(group[boxes.FIRST], group[boxes.STOP]):
-                for end in range(*boxes.ends_in(listed, group, block)):
-                    first, last = boxes.starts_in(listed, group, block, end)
-                    held |= {(start, end) for start in range(first, last + 1)}
-        pairs = itertools.combinations(range(periods + 1), 2)
-        assert held == {(start, end) for start, end in pairs if shortest <= end - start <= longest and end >= earliest}
 
 
 def assert_same_both_ways(monkeypatch, *arguments, rtol=1e-9, **keywords):
     results = []
     for runs in (0, np.inf):
         monkeypatch.setattr(problem, "_RUNS_PER_PERIOD", runs)
-        monkeypatch.setattr(problem, "_FEWEST_CELLS", 0)
         results.append(clusters := cs.scan(*arguments, id="id", overlap="any", replicates=70, seed=1, **keywords))
         assert (record_of(clusters).analysis.stage.job.null.series is None) == bool(runs)
     assert len(results[0])
@@ -54,7 +36,7 @@ def assert_same_both_ways(monkeypatch, *arguments, rtol=1e-9, **keywords):
 )
 @pytest.mark.parametrize("scale", [0.4, 4, 3000])
 @pytest.mark.parametrize("name", ENVELOPED)
-def test_boxes_change_no_cluster_and_no_maximum(monkeypatch, name, scale, time, keywords):
+def test_series_change_no_cluster_and_no_maximum(monkeypatch, name, scale, time, keywords):
     random = np.random.default_rng(7)
     gdf, _ = studies.places(random, 9, grid=True)
     study = studies.DATED_MAKERS[name](random, (70, 9), min(scale, 20) if "permutation" in name else scale)
@@ -80,8 +62,26 @@ def test_counts_too_large_for_narrow_sums(monkeypatch, mean):
     gdf, _ = studies.places(random, 6)
     table = pd.DataFrame({"id": np.arange(240) % 6, "t": np.arange(240) // 6, "cases": random.poisson(mean, 240)})
     model = cs.Poisson("cases", population="people")
-    monkeypatch.setattr("clusterscan.engine.formats._WINDOW_ROOM", 0.1)  # So that the first guess overflows.
     rounding = 1e-13 * mean  # Of the statistic itself.
     assert_same_both_ways(
         monkeypatch, gdf.assign(people=1), model, data=table, time=cs.Time("t", "step"), rtol=rounding
     )
+
+
+@pytest.mark.parametrize(
+    ("time", "keywords"),
+    [
+        ({}, {}),
+        ({"max_length": 30}, {"min_cases": 5}),
+        ({"min_length": 11, "max_length": 40}, {"min_rr": 1.5}),
+        ({"prospective": True, "adjust_since": 95, "max_length": 25}, {"max_reported": 0.1}),
+    ],
+    ids=["plain", "min-cases", "lengths", "earlier-analyses"],
+)
+@pytest.mark.parametrize("model", [cs.SpaceTimePermutation(), cs.Bernoulli("case")], ids=repr)
+def test_blocks_of_windows_round_single_cases_change_nothing(monkeypatch, model, time, keywords):
+    random = np.random.default_rng(10)
+    gdf, _ = studies.places(random, 70)
+    cases = pd.DataFrame({"id": np.arange(90) % 70, "t": random.integers(0, 150, 90), "case": random.random(90) < 0.4})
+    cases.loc[gdf.distance(gdf.geometry[0]).argsort()[:7], ["t", "case"]] = 140, True
+    assert_same_both_ways(monkeypatch, gdf, model, data=cases, time=cs.Time("t", "step", **time), **keywords)

@@ -4,12 +4,14 @@ Compiled helpers take these tuples `bare`, with pointers for their arrays.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .chains import Chains
 from .compiling import helper
+from .lanes import Pointer
 
 
 class Grid(NamedTuple):
@@ -53,7 +55,7 @@ def slab_for(chains: Chains, grid: Grid, values: np.ndarray, everywhere: np.ndar
     )
 
 
-def aligned(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     """Zeros that start on a cache line, so that no vector straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, dtype=np.uint8)
@@ -62,7 +64,7 @@ def aligned(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
 
 
 @helper
-def extend(grid: Any, values: Any, slab: Any, end: int, span: int) -> int:
+def extend(grid: Grid, values: Pointer, slab: Slab, end: int, span: int) -> int:
     """Make the slab cover the `span` periods up to `end`. Unless `span` is 1, it covers one fewer now.
 
     Returns the period that was added, or -1 if there is no time.

@@ -5,6 +5,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+#: One window can be reached along several chains, with sums that differ in their last digits. The first is kept.
+SAME = 1e-11
+
 
 class Chains(NamedTuple):
     """Nested windows. Chain i adds ``members[starts[i]:starts[i + 1]]`` one location at a time.
@@ -77,7 +80,7 @@ FOUND = np.dtype(
 )
 
 
-def nothing_found(shape: int | tuple[int, ...], floor: float) -> np.ndarray:
+def nothing_found(shape: int | tuple[int, ...], floor: float | np.ndarray) -> np.ndarray:
     """Records that any window above `floor` replaces. `length` stays 0 until one does."""
     found = np.zeros(shape, dtype=FOUND)
     found["statistic"] = floor

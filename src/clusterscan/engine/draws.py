@@ -2,36 +2,48 @@
 
 import threading
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
-from .chains import Chains
-from .packing import Tile, pack, widened
+from .chains import Chains, nothing_found
+from .packing import Tile, pack, tile_of, widened
 from .problem import Additive
 from .series import sweep as by_series
-from .series.boxes import boxes_of
-from .sweep import DONE, STEP_TOO_LARGE, SUM_TOO_LARGE, sweep
+from .series.layout import Rows, joined, rows_of
+from .sweep import DONE, STEP_TOO_LARGE, sweep
+
+
+def compact(problem: Additive, datasets: np.ndarray) -> Tile | Rows:
+    """Some data sets [cell, channel, lane], in less memory. For series, all but the last come in multiples of 16."""
+    return rows_of(problem.series, datasets[:, 0]) if problem.series else tile_of(datasets)
 
 
 class Draws:
-    def __init__(self, problem: Additive, tiles: Sequence[Tile], breadth: int, each: Callable = map) -> None:
+    def __init__(self, problem: Additive, tiles: Sequence[Any], breadth: int, each: Callable = map) -> None:
+        """`tiles` come from `compact` or `tile_of`."""
         self._problem, self._lock = problem, threading.Lock()
-        self.count = sum(tile.counts.shape[2] for tile in tiles)
-        self.packed = pack(problem.grid, tiles, breadth, each, problem.series.order if problem.series else None)
+        if series := problem.series:
+            self._rows = joined(
+                [tile if isinstance(tile, Rows) else rows_of(series, tile.counts[:, 0]) for tile in tiles]
+            )
+            self.count = self._rows.lanes
+        else:
+            self.packed = pack(problem.grid, tiles, breadth, each)
+            self.count = sum(tile.counts.shape[2] for tile in tiles)
 
     def sweep(self, chains: Chains, ends: np.ndarray, floors: np.ndarray, stop: np.ndarray) -> np.ndarray:
         """Each lane's largest statistic, or its floor if that is higher."""
         problem = self._problem
+        if problem.series:
+            records = nothing_found((self.count, 1), floors[:, None])
+            by_series.sweep(chains, problem.series, problem.scorer(), self._rows, ends, records, stop)
+            return records["statistic"][:, 0]
         while True:
             packed = self.packed
             best = np.full(len(packed.lanes) * packed.lanes.shape[3], np.inf)
             best[: self.count] = floors
-            if series := problem.series:
-                done = by_series.sweep(chains, series, boxes_of(series, ends), problem.scorer(), packed, best, stop)
-                outcome = DONE if done else SUM_TOO_LARGE
-            else:
-                outcome = sweep(problem, chains, ends, packed, best, stop)
-            if outcome == DONE:
+            if (outcome := sweep(problem, chains, ends, packed, best, stop)) == DONE:
                 return best[: self.count]
             with self._lock:
                 if self.packed is packed:

@@ -7,12 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from ..study.limits import free_memory
-from .chains import Chains, ChainSource, nothing_found
-from .draws import Draws
+from .chains import SAME, Chains, ChainSource, nothing_found
+from .draws import Draws, compact
 from .lanes import LANE_STEP
-from .packing import tile_of
 from .problem import Additive, Problem
-from .search import SAME
+from .series.layout import WIDTH
 from .threads import Threads
 
 _BATCH_BYTES, _TILE_BYTES = 2**29, 2**27
@@ -50,7 +49,10 @@ class Job:
 
     @cached_property
     def bytes_per_replicate(self) -> int:
-        return self.null.observed.size * (8 if (self.null.observed % 1).any() else 2)
+        observed = self.null.observed
+        if (observed % 1).any():
+            return 8 * observed.size
+        return 2 * (min(observed.size, WIDTH * int(observed.sum())) if self.null.series else observed.size)
 
     @cached_property
     def breadth(self) -> int:
@@ -89,8 +91,9 @@ class Job:
         assert isinstance(null, Additive)
         shared = max(-(-len(replicates) // threads.count), _TILE_LANES // 4)
         width = int(np.clip(_TILE_BYTES // max(4 * null.observed.size, 1), 1, min(shared, _TILE_LANES)))
+        width = max(width // WIDTH, 1) * WIDTH if null.series else width
         tiles = (replicates[start : start + width] for start in range(0, len(replicates), width))
-        drawn = threads.map(lambda tile: tile_of(null.draw(seed, tile)), tiles)
+        drawn = threads.map(lambda tile: compact(null, null.draw(seed, tile)), tiles)
         lanes = Lanes(Draws(null, drawn, self.breadth, threads.map), null.floor)
         del drawn
         return self.visit(threads, limits, lanes, share), lanes.maxima

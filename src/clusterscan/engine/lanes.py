@@ -1,31 +1,48 @@
 """Raw pointers and vectors of replicates for compiled code.
 
-numba vectorises simple loops but keeps their state in memory. A `Lanes` value is an LLVM vector, which stays in
-registers over a whole run of windows. LLVM splits it to fit whatever the processor has.
+numba vectorises simple loops but keeps their state in memory. A `Vector` is an LLVM vector, which stays in registers
+over a whole run of windows. LLVM splits it to fit whatever the processor has. Vectors take +, − and *, and a number
+beside a vector stands for that number in every lane.
 """
 
+import operator
 from collections.abc import Callable
 from itertools import compress
-from typing import Any
+from typing import Any, Protocol, Self, SupportsFloat
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANE_STEP = 64
+_INT32 = ir.IntType(32)
 
 
-class Lanes(types.Type):
+class Pointer(Protocol):
+    """The start of a flattened array. Nothing checks an index."""
+
+    def __getitem__(self, index: Any, /) -> Any: ...
+    def __setitem__(self, index: Any, value: Any, /) -> None: ...
+
+
+class Vector(Protocol):
+    """One number for each of several lanes."""
+
+    def __add__(self, other: Self | SupportsFloat, /) -> Self: ...
+    def __sub__(self, other: Self | SupportsFloat, /) -> Self: ...
+    def __mul__(self, other: Self | SupportsFloat, /) -> Self: ...
+
+
+class _VectorType(types.Type):
     def __init__(self, dtype: Any, count: int) -> None:
         self.dtype, self.count = dtype, count
-        super().__init__(name=f"Lanes({dtype}, {count})")
+        super().__init__(name=f"Vector({dtype}, {count})")
 
 
-@register_model(Lanes)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: Lanes) -> None:
-        super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), lanes.count))
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _VectorType) -> None:
+        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), kind.count))
 
 
 def _width(dtype: Any) -> int:
@@ -33,8 +50,8 @@ def _width(dtype: Any) -> int:
     return LANE_STEP // 4 if _is_float(dtype) else LANE_STEP
 
 
-def _is_float(dtype: Any) -> bool:
-    return isinstance(dtype, types.Float)
+def _is_float(kind: Any) -> bool:
+    return isinstance(getattr(kind, "dtype", kind), types.Float)
 
 
 @intrinsic
@@ -62,7 +79,7 @@ def bare(_: Any, fields: Any) -> Any:
     result = types.NamedTuple(kinds, fields.instance_class)
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        values = cgutils.unpack_tuple(builder, args[0])
+        values = [builder.extract_value(args[0], place) for place in range(len(fields))]
         for place in compress(range(len(values)), plain):
             values[place] = context.make_array(fields[place])(context, builder, values[place]).data
         return context.make_tuple(builder, result, values)
@@ -95,7 +112,7 @@ def item_bytes(_: Any, start: Any) -> Any:
 @intrinsic
 def load(_: Any, source: Any, counts: Any) -> Any:
     """``width(counts)`` lanes from `source`. If `counts` is None, `LANE_STEP` of them."""
-    result = Lanes(source.dtype, LANE_STEP if counts is types.none else _width(counts.dtype))
+    result = _VectorType(source.dtype, LANE_STEP if counts is types.none else _width(counts.dtype))
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
         return builder.load(builder.bitcast(args[0], context.get_value_type(result).as_pointer()), align=1)
@@ -116,7 +133,7 @@ def convert(_: Any, lanes: Any, like: Any) -> Any:
             cast = builder.sitofp if _is_float(target) else builder.sext if wider else builder.trunc
         return args[0] if source == target else cast(args[0], context.get_value_type(signature.return_type))
 
-    return Lanes(target, lanes.count)(lanes, like), generate
+    return _VectorType(target, lanes.count)(lanes, like), generate
 
 
 @intrinsic
@@ -133,42 +150,76 @@ def prefetch(_: Any, source: Any) -> Any:
     """Start to bring a cache line into the second-level cache."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        flags = [cgutils.int32_t(flag) for flag in (0, 2, 1)]
-        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] + [cgutils.int32_t] * 3)
-        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
-        builder.call(function, [builder.bitcast(args[0], cgutils.voidptr_t), *flags])
+        address = builder.bitcast(args[0], ir.IntType(8).as_pointer())
+        shape = ir.FunctionType(ir.VoidType(), [address.type] + [_INT32] * 3)
+        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=shape)
+        builder.call(function, [address, *map(_INT32, (0, 2, 1))])
         return context.get_dummy_value()
 
     return types.none(source), generate
 
 
-@intrinsic
-def spread(_: Any, value: Any, like: Any) -> Any:
-    """`value` in every lane of a vector like `like`."""
+def _as(kind: Any, context: Any, builder: Any, value: Any, given: Any) -> Any:
+    """A vector as it is, or a number in every lane of one."""
+    if isinstance(given, _VectorType):
+        return value
+    if not isinstance(kind, _VectorType):
+        return context.cast(builder, value, given, kind)
+    blank = context.get_value_type(kind)(ir.Undefined)
+    first = builder.insert_element(blank, context.cast(builder, value, given, kind.dtype), _INT32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INT32, kind.count)(None))
 
-    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        first = builder.insert_element(args[1].type(ir.Undefined), args[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), like.count)(None))
 
-    return like(like.dtype, like), generate
+def _lowered(operation: Callable) -> Callable:
+    """``operation(builder, is_float, *values)``, with all values in the type of the first."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = signature.args[0]
+        values = [_as(kind, context, builder, *each) for each in zip(args, signature.args, strict=True)]
+        return operation(builder, _is_float(kind), *values)
+
+    return generate
+
+
+def _fits(left: Any, *others: Any) -> bool:
+    return all(each == left or isinstance(each, types.Number) for each in others)
+
+
+def _define(symbols: tuple[Callable, ...], name: str) -> None:
+    """The processor may fuse a multiplication with an addition. Exact sums have only the latter."""
+
+    def operation(builder: Any, floating: bool, *values: Any) -> Any:
+        return (
+            getattr(builder, "f" + name)(*values, flags=["contract"]) if floating else getattr(builder, name)(*values)
+        )
+
+    def typed(left: Any, right: Any) -> Any:
+        return left if isinstance(left, _VectorType) and _fits(left, right) else None
+
+    for symbol in symbols:
+        type_callable(symbol)(lambda _: typed)
+        for other in (_VectorType, types.Number):
+            lower_builtin(symbol, _VectorType, other)(_lowered(operation))
+
+
+_define((operator.add, operator.iadd), "add")
+_define((operator.sub, operator.isub), "sub")
+_define((operator.mul, operator.imul), "mul")
+
+
+def _lane_wise(operation: Callable) -> Any:
+    return intrinsic(lambda _, left, right: (left(left, right), _lowered(operation)) if _fits(left, right) else None)
 
 
 def _greater(builder: Any, floating: bool, left: Any, right: Any) -> Any:
     return (builder.fcmp_ordered if floating else builder.icmp_signed)(">", left, right)
 
 
-def _lane_wise(operation: Callable) -> Any:
-    def typed(_: Any, left: Any, right: Any) -> Any:
-        return left(left, left), lambda context, builder, _, args: operation(builder, _is_float(left.dtype), *args)
-
-    return intrinsic(typed)
-
-
-add = _lane_wise(lambda builder, floating, a, b: builder.fadd(a, b) if floating else builder.add(a, b))
-subtract = _lane_wise(lambda builder, floating, a, b: builder.fsub(a, b) if floating else builder.sub(a, b))
-multiply = _lane_wise(lambda builder, floating, a, b: builder.fmul(a, b) if floating else builder.mul(a, b))
+#: These two also take plain numbers. The result has the type of the first.
 larger = _lane_wise(lambda builder, floating, a, b: builder.select(_greater(builder, floating, a, b), a, b))
 smaller = _lane_wise(lambda builder, floating, a, b: builder.select(_greater(builder, floating, b, a), a, b))
+#: ``filled(like, number)`` is the number in every lane.
+filled = _lane_wise(lambda builder, floating, _, number: number)
 
 
 @_lane_wise
@@ -176,46 +227,36 @@ def multiply_high(builder: Any, floating: bool, left: Any, right: Any) -> Any:
     """The products over 2¹⁶: for 16-bit lanes, their top half."""
     if floating:
         return builder.fmul(left, builder.fmul(right, right.type([2.0**-16] * right.type.count)))
-    wide = ir.VectorType(ir.IntType(32), left.type.count)
+    wide = ir.VectorType(_INT32, left.type.count)
     product = builder.mul(builder.sext(left, wide), builder.sext(right, wide))
     return builder.trunc(builder.lshr(product, wide([16] * wide.count)), left.type)
-
-
-@intrinsic
-def multiply_add(_: Any, left: Any, right: Any, added: Any) -> Any:
-    """``left × right + added`` for floats, in one instruction where the processor has it."""
-
-    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        return builder.fadd(builder.fmul(args[0], args[1], flags=["contract"]), args[2], flags=["contract"])
-
-    return left(left, left, left), generate
 
 
 @intrinsic
 def where_above(_: Any, left: Any, right: Any, values: Any) -> Any:
     """`values` in the lanes in which `left` is above `right`, and 0 in the others."""
 
-    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        return builder.select(_greater(builder, _is_float(left.dtype), *args[:2]), args[2], args[2].type(None))
+    def operation(builder: Any, floating: bool, left: Any, right: Any, values: Any) -> Any:
+        return builder.select(_greater(builder, floating, left, right), values, values.type(None))
 
-    return left(left, left, left), generate
+    return left(left, right, values), _lowered(operation)
 
 
 @intrinsic
 def exceeds(_: Any, left: Any, right: Any) -> Any:
     """A bit for each lane in which `left` is above `right`, or is NaN."""
 
-    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        compare = builder.fcmp_unordered if _is_float(left.dtype) else builder.icmp_signed
-        bits = builder.bitcast(compare(">", *args), ir.IntType(left.count))
+    def operation(builder: Any, floating: bool, *values: Any) -> Any:
+        compare = builder.fcmp_unordered if floating else builder.icmp_signed
+        bits = builder.bitcast(compare(">", *values), ir.IntType(left.count))
         return bits if left.count == 64 else builder.zext(bits, ir.IntType(64))
 
-    return types.int64(left, left), generate
+    return types.int64(left, right), _lowered(operation)
 
 
 @intrinsic
 def lowest_bit(_: Any, bits: Any) -> Any:
-    return bits(bits), lambda context, builder, _, args: builder.cttz(args[0], cgutils.true_bit)
+    return bits(bits), lambda context, builder, _, args: builder.cttz(args[0], ir.IntType(1)(1))
 
 
 @intrinsic

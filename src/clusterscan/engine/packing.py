@@ -45,23 +45,17 @@ def tile_of(datasets: np.ndarray) -> Tile:
     return Tile(*(each.astype(narrow, copy=False) for each in (datasets, datasets.min(axis=2), most)))
 
 
-def pack(
-    grid: Grid, tiles: Sequence[Tile], breadth: int, each: Callable = map, order: np.ndarray | None = None
-) -> Packed:
-    """`breadth` is about how many locations a sweep uses at a time. `each` maps a function over tasks.
-
-    With `order`, the cells are for a sweep of whole series: they come in that order, in chunks of one vector.
-    """
-    form = _format_for(grid, tiles, grid.longest if order is None else grid.periods)
+def pack(grid: Grid, tiles: Sequence[Tile], breadth: int, each: Callable = map) -> Packed:
+    """`breadth` is about how many locations a sweep uses at a time. `each` maps a function over tasks."""
+    form = _format_for(grid, tiles)
     cells, channels, _ = tiles[0].counts.shape
     count = sum(tile.counts.shape[2] for tile in tiles)
     blocks, row_bytes = -(-count // LANE_STEP), channels * LANE_STEP * np.dtype(form.stored).itemsize
     # Each run costs something for each chunk, and more with several channels, so chunks have a least width.
-    most = max(_CACHE_BYTES // max(row_bytes * breadth, 1), 2 if channels == 1 else 4) if order is None else 1
+    most = max(_CACHE_BYTES // max(row_bytes * breadth, 1), 2 if channels == 1 else 4)
     width = LANE_STEP * max(n for n in range(1, min(most, blocks) + 1) if not blocks % n)
     lanes = aligned((blocks * LANE_STEP // width, cells, channels, width), form.stored)
     centers = np.zeros((cells, channels)) if form.stored is np.float64 else _centers(grid, form.unit)
-    rows = None if order is None else np.argsort(order)
     size = _PIECE_BYTES // max(blocks * row_bytes, 1) | 1
 
     def fill(start: int) -> None:
@@ -73,10 +67,10 @@ def pack(
             counts *= form.unit
             counts -= centers[some, :, None].astype(np.int64).astype(form.stored)
         for chunk, own in enumerate(lanes):
-            own[some if rows is None else rows[some]] = counts[:, :, chunk * width : (chunk + 1) * width]
+            own[some] = counts[:, :, chunk * width : (chunk + 1) * width]
 
     list(each(fill, range(0, cells, size)))
-    return Packed(lanes, centers if order is None else centers[order], form)
+    return Packed(lanes, centers, form)
 
 
 def widened(packed: Packed, steps: bool) -> Packed:
@@ -113,8 +107,7 @@ def _centers(grid: Grid, unit: int) -> np.ndarray:
     return means
 
 
-def _format_for(grid: Grid, tiles: Sequence[Tile], longest: int) -> Format:
-    """For sums over up to `longest` periods."""
+def _format_for(grid: Grid, tiles: Sequence[Tile]) -> Format:
     if any(tile.most is None for tile in tiles):
         return Format()
     means, periods = _means(grid), int(np.count_nonzero(np.diff(grid.starts)))
@@ -122,5 +115,5 @@ def _format_for(grid: Grid, tiles: Sequence[Tile], longest: int) -> Format:
     stray, sample = max((most - means).max(), (means - least).max()), tiles[0].counts[:, :, : _SAMPLE // len(means) + 1]
     squares = np.square(sample - means[:, :, None]).sum(axis=(0, 2)).max()
     variance = squares / sample.shape[2] / max(grid.base[:, 0].sum(), 1e-300)
-    scales = np.bincount(grid.location, grid.base[:, 0]) * min(longest / periods, 1)
-    return narrowest(stray, variance, scales, several_periods=min(longest, periods) > 1)
+    scales = np.bincount(grid.location, grid.base[:, 0]) * min(grid.longest / periods, 1)
+    return narrowest(stray, variance, scales, several_periods=min(grid.longest, periods) > 1)

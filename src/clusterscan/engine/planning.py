@@ -1,13 +1,14 @@
 """Cutting chains into runs of similar windows. What does not depend on the lanes is worked out here, once for all."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from .cells import Grid, Slab
 from .chains import Chains
 from .compiling import helper
-from .lanes import at
-from .scoring import find_envelope
+from .lanes import Pointer, at
+from .scoring import HIGH, Scorer, find_envelope
 
 #: The envelope is asked to hold for maxima up to this. Higher ones are treated as this.
 CEILING = 20.0
@@ -65,7 +66,7 @@ def plan_for(chains: Chains, columns: int, channels: int, reused: bool) -> tuple
         row=np.empty(steps, dtype=np.int32),
         closed=np.empty(steps, dtype=np.uint8),
         runs=np.empty(runs, dtype=_RUN),
-        order=np.empty(runs, dtype=np.int32),
+        order=np.empty(runs, dtype=np.int64),
         base=np.empty((runs, 3, columns)),
         offsets=np.empty((runs, channels, 3)),
         scale=np.empty(longest),
@@ -79,7 +80,7 @@ def plan_for(chains: Chains, columns: int, channels: int, reused: bool) -> tuple
 
 
 @helper
-def _lay_out(chains: Any, chain: int, slab: Any, plan: Any, origin: int) -> int:
+def _lay_out(chains: Chains, chain: int, slab: Slab, plan: Plan, origin: int) -> int:
     """List a chain's steps from `origin` on, leaving out locations that can hold nothing. Returns their number."""
     first, columns = chains.starts[chain], slab.columns
     members, closes = at(chains.members, first), at(chains.closes, first)
@@ -98,7 +99,7 @@ def _lay_out(chains: Any, chain: int, slab: Any, plan: Any, origin: int) -> int:
 
 
 @helper
-def _run_end(scale: Any, closed: Any, first: int, steps: int, growth: float, stretch: float) -> int:
+def _run_end(scale: Pointer, closed: Pointer, first: int, steps: int, growth: float, stretch: float) -> int:
     """The last step of the run that starts at `first`. Steps before the next window make a run that is not tested."""
     last, furthest, ceiling = first, min(steps, first + _LONGEST_RUN) - 1, scale[first] + stretch
     if not closed[first]:
@@ -114,7 +115,7 @@ def _run_end(scale: Any, closed: Any, first: int, steps: int, growth: float, str
 
 
 @helper
-def _sum_run(grid: Any, slab: Any, plan: Any, run: int, first: int, stop: int, unit: float) -> None:
+def _sum_run(grid: Grid, slab: Slab, plan: Plan, run: int, first: int, stop: int, unit: float) -> None:
     """Fill in a run's other columns and its offsets, given its sums BEFORE."""
     columns, channels, row, place = slab.columns, slab.channels, plan.row, slab.base
     base, running = at(plan.base, 3 * run * columns), plan.drift
@@ -137,7 +138,9 @@ def _sum_run(grid: Any, slab: Any, plan: Any, run: int, first: int, stop: int, u
 
 
 @helper
-def plan_chains(chains: Any, chain: int, grid: Any, slab: Any, plan: Any, unit: float, stretch: float) -> Any:
+def plan_chains(
+    chains: Chains, chain: int, grid: Grid, slab: Slab, plan: Plan, unit: float, stretch: float
+) -> tuple[int, int]:
     """Plan as many chains as fit, from `chain` on. Returns the next chain and the number of runs.
 
     Over one run, the scale grows by at most `stretch`.
@@ -167,7 +170,7 @@ def plan_chains(chains: Any, chain: int, grid: Any, slab: Any, plan: Any, unit: 
 
 
 @helper
-def _take_turns(plan: Any, runs: int) -> None:
+def _take_turns(plan: Plan, runs: int) -> None:
     """A stable counting sort of the runs by turn."""
     turns = plan.turns
     for turn in range(plan.turn_count + 1):
@@ -183,14 +186,16 @@ def _take_turns(plan: Any, runs: int) -> None:
 
 
 @helper
-def plan_envelopes(slab: Any, scorer: Any, plan: Any, runs: int, unit: float, weakest: float, found: Any) -> None:
+def plan_envelopes(
+    slab: Slab, scorer: Scorer, plan: Plan, runs: int, unit: float, weakest: float, found: Pointer
+) -> None:
     """A lane can pass its maximum only by rising more than √(maximum / curvature), and no maximum is below `weakest`.
 
     A run's `scale` turns a lane's root into that rise, and its `least` is the least rise of any cluster.
     """
-    columns, whole, terms = slab.columns, slab.whole, scorer.terms
+    columns = slab.columns
     for number in range(runs):
         run, first = plan.runs[number], at(plan.base, (3 * number + FIRST) * columns)
         floor, ceiling = weakest / run.weight, CEILING / run.weight
-        find_envelope(scorer.table[2], (first, at(first, columns), whole, terms, floor, ceiling, found))
-        run.scale, run.least = 2 * unit * np.sqrt(ceiling / found[0]), max(found[1], 0.0) * unit
+        curvature, least = find_envelope(scorer, first, at(first, columns), slab.whole, HIGH, floor, ceiling, found)
+        run.scale, run.least = 2 * unit * np.sqrt(ceiling / curvature), max(least, 0.0) * unit

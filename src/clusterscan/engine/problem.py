@@ -11,13 +11,12 @@ from .cells import Grid, slab_for
 from .chains import Chains, Timeline
 from .compiling import Callback
 from .nulls.randomness import Null, streams
-from .scoring import HIGH, Scorer, score_one
-from .search import search
-from .series import search as by_series
-from .series.boxes import Series, boxes_of, series_of
+from .scoring import HIGH, LOW, Scorer, score_one
+from .search import Task, search
+from .series import sweep as by_series
+from .series.layout import Rows, Series, rows_of, series_of
 
-# Boxes pay once each period ends this many runs, unless most cells are empty: the plain kernels skip those.
-_RUNS_PER_PERIOD, _FEWEST_CELLS = 12, 0.5
+_RUNS_PER_PERIOD = 4  # Series pay once there are this many runs for each period that has a cell.
 
 
 class Problem(ABC):
@@ -116,24 +115,27 @@ class Additive(Problem):
     def series(self) -> Series | None:
         """That needs many runs, and an envelope to rule them out."""
         timeline = self.timeline
-        periods = timeline.count - timeline.first_scanned
+        periods = max(int(np.count_nonzero(np.diff(self.grid.starts))), 1)
         if not self._enveloped or timeline.cyclic or timeline.runs < _RUNS_PER_PERIOD * periods:
             return None
-        if len(self.observed) < _FEWEST_CELLS * periods * len(np.unique(self.grid.location)):
-            return None
         return series_of(self.grid, len(self.everywhere), timeline.first_scanned)
+
+    @cached_property
+    def _observed_rows(self) -> Rows:
+        assert self.series
+        return rows_of(self.series, self.observed)
 
     def scorer(self) -> Scorer:
         # Addresses hold only within one process, so they are never stored.
         addresses = [[each.address if each else 0 for each in own] for own in self._callbacks]
         table = np.hstack([addresses, self._offsets[:-1]], dtype=np.int64)
-        return Scorer(table, self._terms, self._direction, len(table), self._enveloped)
+        direction = self._direction
+        return Scorer(table, self._terms, direction, direction or LOW, direction or HIGH, len(table), self._enveloped)
 
     def score(self, sums: np.ndarray, base: np.ndarray, whole: np.ndarray) -> float:
         """The statistic of any set of cells, from the parts' sums side by side."""
         scale = np.zeros(self._offsets[0, 1])
-        table, terms, direction, *_ = self.scorer()
-        return score_one(table, np.array(sums), np.append(scale, base), np.append(scale, whole), terms, direction)
+        return score_one(self.scorer(), np.array(sums), np.append(scale, base), np.append(scale, whole))
 
     def draw(self, seed: tuple[int, ...], replicates: range) -> np.ndarray:
         drawn = [null.draw(streams((*seed, number), replicates)) for number, null in enumerate(self._nulls)]
@@ -155,10 +157,10 @@ class Additive(Problem):
         stop: np.ndarray,
         spans: int = 1,
     ) -> None:
+        if self.series and len(ends) and spans == 1:
+            rows = self._observed_rows if dataset is self.observed else rows_of(self.series, dataset)
+            return by_series.sweep(chains, self.series, self.scorer(), rows, ends, best, stop, sizes, limits)
         counts = np.ascontiguousarray(dataset, dtype=float)
-        if self.series and len(ends) > 1:
-            boxes = boxes_of(self.series, ends)
-            return by_series.search(chains, self.series, boxes, self.scorer(), counts, sizes, limits, best, stop)
         slab = slab_for(chains, self.grid, counts, self.everywhere)
-        scratch = np.empty(slab.channels + slab.columns + 3)
-        search((chains, self.grid, slab, self.scorer()), ends, counts, sizes, limits, scratch, best, spans, stop)
+        task = Task(counts, sizes, limits, np.empty(slab.channels + slab.columns + 3), float(self.grid.factors[0]))
+        search(chains, self.grid, slab, self.scorer(), task, ends, best, spans, stop)

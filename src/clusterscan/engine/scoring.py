@@ -14,20 +14,23 @@ from numba import types
 from numba.extending import intrinsic
 
 from .compiling import Callback, helper, kernel
-from .lanes import at, pointer
+from .lanes import Pointer, at, bare, pointer
 
 _F8, _F4 = types.CPointer(types.float64), types.CPointer(types.float32)
 _STATISTIC = types.float64(_F8, _F8, _F8, _F8, types.int64, types.float64)
 _BOUND = types.none(_F4, _F4, _F8, _F8, _F8, _F8, types.int64, types.int64, _F4)
 _ENVELOPE = types.none(_F8, _F8, _F8, _F8, types.float64, types.float64, _F8)
 HIGH, LOW, BOTH = 1, -1, 0
-FIELDS = 6
+# The columns of a scorer's table: a part's three addresses, and its first channel, column and term.
+_STATISTIC_AT, _BOUND_AT, _ENVELOPE_AT, _CHANNEL, _COLUMN, _TERM, _FIELDS = range(7)
 
 
 class Scorer(NamedTuple):
-    table: np.ndarray  # [part]: addresses of the statistic, bound and envelope; the first channel, column and term
+    table: np.ndarray  # [part, field]
     terms: np.ndarray
     direction: int
+    first_sign: int  # LOW and HIGH, as far as `direction` asks for them.
+    last_sign: int
     parts: int
     enveloped: bool
 
@@ -60,7 +63,8 @@ def envelope(function: Callable) -> Callback:
 
     This must hold for any window whose scale is from ``first[0]`` to ``last[0]``, and which leaves at least
     ``whole[0] - last[0]`` outside it in its own periods. The statistic must also fall when a window grows
-    without gaining a case.
+    without gaining a case. It must be convex in the count and the scale, as a likelihood ratio is, or lie below a
+    convex function for which all this holds. ``out[1]`` is a cluster's fewest cases, less the mean at `last`.
     """
     return Callback(_ENVELOPE, function)
 
@@ -80,21 +84,22 @@ def _caller(signature: Any) -> Any:
     return intrinsic(typed)
 
 
-_call_statistic, _call_bound, find_envelope = _caller(_STATISTIC), _caller(_BOUND), _caller(_ENVELOPE)
+_call_statistic, _call_bound, _call_envelope = _caller(_STATISTIC), _caller(_BOUND), _caller(_ENVELOPE)
 
 
 @helper
-def score(table: Any, parts: int, sums: Any, base: Any, whole: Any, terms: Any, direction: int, floor: float) -> float:
+def score(scorer: Scorer, sums: Pointer, base: Pointer, whole: Pointer, floor: float) -> float:
     """One window's statistic. Of several parts, those that deviate the same way add up."""
+    direction, parts = scorer.direction, scorer.parts
     if parts == 1 and direction != BOTH:
-        return _call_statistic(table[0], (sums, base, whole, terms, direction, floor))
+        return _call_statistic(scorer.table[_STATISTIC_AT], (sums, base, whole, scorer.terms, direction, floor))
     result = -np.inf
-    for sign in range(LOW if direction != HIGH else HIGH, HIGH + 1 if direction != LOW else 0, 2):
+    for sign in range(scorer.first_sign, scorer.last_sign + 1, 2):
         total = -np.inf
         for part in range(parts):
-            row = at(table, part * FIELDS)
-            own = (at(sums, row[3]), at(base, row[4]), at(whole, row[4]), at(terms, row[5]))
-            value = _call_statistic(row[0], own + (sign, floor if parts == 1 else 0.0))
+            row = at(scorer.table, part * _FIELDS)
+            own = at(sums, row[_CHANNEL]), at(base, row[_COLUMN]), at(whole, row[_COLUMN]), at(scorer.terms, row[_TERM])
+            value = _call_statistic(row[_STATISTIC_AT], own + (sign, floor if parts == 1 else 0.0))
             if value > -np.inf:
                 total = value if total == -np.inf else total + value
         if total > result:
@@ -104,19 +109,33 @@ def score(table: Any, parts: int, sums: Any, base: Any, whole: Any, terms: Any, 
 
 @helper
 def add_bounds(
-    table: Any, parts: int, above: Any, below: Any, first: Any, last: Any, whole: Any, terms: Any, tail: Any
+    scorer: Scorer,
+    above: Pointer,
+    below: Pointer,
+    first: Pointer,
+    last: Pointer,
+    whole: Pointer,
+    lanes: int,
+    out: Pointer,
 ) -> None:
-    """Call each part's bound. `tail` is (direction, lanes, out)."""
-    for part in range(parts):
-        row = at(table, part * FIELDS)
-        channel, column = row[3] * tail[1], row[4]
-        own = (at(above, channel), at(below, channel), at(first, column), at(last, column), at(whole, column))
-        _call_bound(row[1], own + (at(terms, row[5]),) + tail)
+    """Call each part's bound."""
+    for part in range(scorer.parts):
+        row = at(scorer.table, part * _FIELDS)
+        channel, column = row[_CHANNEL] * lanes, row[_COLUMN]
+        own = at(above, channel), at(below, channel), at(first, column), at(last, column), at(whole, column)
+        _call_bound(row[_BOUND_AT], own + (at(scorer.terms, row[_TERM]), scorer.direction, lanes, out))
+
+
+@helper
+def find_envelope(
+    scorer: Scorer, first: Pointer, last: Pointer, whole: Pointer, sign: int, floor: float, ceiling: float, out: Pointer
+) -> tuple[float, float]:
+    """The curvature and the least rise. `out` is room for both."""
+    _call_envelope(scorer.table[_ENVELOPE_AT], (first, last, whole, scorer.terms, floor, ceiling, out))
+    return out[0], out[1]
 
 
 @kernel
-def score_one(table: Any, sums: Any, base: Any, whole: Any, terms: Any, direction: int) -> float:
+def score_one(scorer: Scorer, sums: np.ndarray, base: np.ndarray, whole: np.ndarray) -> float:
     """`score` for Python callers."""
-    return score(
-        pointer(table), len(table), pointer(sums), pointer(base), pointer(whole), pointer(terms), direction, -np.inf
-    )
+    return score(bare(scorer), pointer(sums), pointer(base), pointer(whole), -np.inf)

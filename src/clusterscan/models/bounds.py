@@ -10,19 +10,20 @@ For a deviation d, e·h grows with d and shrinks with e, so a run of windows is 
 """
 
 import math
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ..engine import lanes as v
 from ..engine.compiling import helper
-from ..engine.lanes import at
+from ..engine.lanes import Pointer, Vector, at
 from ..engine.scoring import HIGH, LOW
 
 _CHORD_END = 1.5
 _CHORD_SLOPE = (0.5 - (2.5 * math.log(2.5) - 1.5) / 1.5**2) / 1.5
-_TINY = 1e-9
+_TINY, _REFINEMENTS = 1e-9, 4
 NONE = np.inf  # The expected count of a cell that the table does not have.
+Deviation = TypeVar("Deviation", float, Vector)
 
 
 @helper
@@ -48,13 +49,23 @@ def qualifies(observed: float, expected: float, total: float, sign: int, min_cas
     return inside >= min_rr * outside * (1 - _TINY) if sign == HIGH else inside * min_rr <= outside * (1 + _TINY)
 
 
+class Curve(NamedTuple):
+    """The coefficients of `height`."""
+
+    square: np.float32
+    cube: np.float32
+    fourth: np.float32
+    relief: np.float32
+    relief_end: np.float32
+
+
 @helper
-def curve(gaining: float, also_gaining: float, losing: float, also_losing: float) -> Any:
-    """Coefficients for `height`, from the smallest expected counts of the cells that gain d and that lose it."""
+def curve(gaining: float, also_gaining: float, losing: float, also_losing: float) -> Curve:
+    """From the smallest expected counts of the cells that gain d and that lose it."""
     small = max(min(gaining, also_gaining), _TINY)
     gain, other_gain = 1 / small, 1 / max(gaining, also_gaining, _TINY)
     loss, other_loss = 1 / max(losing, _TINY), 1 / max(also_losing, _TINY)
-    return (
+    return Curve(
         np.float32((gain + other_gain + loss + other_loss) / 2),
         np.float32((loss * loss + other_loss * other_loss) / 6),
         np.float32((loss * loss * loss + other_loss * other_loss * other_loss) / 3),
@@ -64,45 +75,41 @@ def curve(gaining: float, also_gaining: float, losing: float, also_losing: float
 
 
 @helper
-def height(coefficients: Any, deviation: Any) -> Any:
-    square, cube, fourth, relief, relief_end = coefficients
-    relieved = deviation if deviation < relief_end else relief_end
-    return deviation * deviation * (square + deviation * (cube + deviation * fourth) - relief * relieved)
+def height(shape: Curve, deviation: Deviation) -> Deviation:
+    """The bound at a deviation, or at a vector of them."""
+    relieved = v.smaller(deviation, shape.relief_end) * shape.relief
+    return deviation * deviation * ((deviation * shape.fourth + shape.cube) * deviation + shape.square - relieved)
 
 
 @helper
-def curvature(coefficients: Any, floor: float, ceiling: float) -> float:
-    """An a such that `height` is at most a·d², wherever that is at most `ceiling` and `height` reaches `floor`."""
-    square, cube, fourth, relief, relief_end = coefficients
-    # Relief takes less than a third off the square term, so no d beyond this has a·d² below the ceiling.
-    furthest = math.sqrt(1.5 * ceiling / square)
-    steepest = square + furthest * (cube + furthest * fourth)
-    return steepest - relief * min(math.sqrt(floor / steepest), relief_end)
+def curvature(shape: Curve, floor: float, ceiling: float) -> float:
+    """An a such that the statistic is at most a·d², wherever that is at most `ceiling` and it reaches `floor`."""
+    small = shape.relief_end / _CHORD_END
+    furthest = math.sqrt(ceiling / shape.square) + ceiling / 3  # Any d would do, given the last line.
+    steepest = shape.square + furthest * (shape.cube + furthest * shape.fourth)
+    nearest = math.sqrt(floor / steepest)
+    result = steepest - shape.relief * v.smaller(nearest, shape.relief_end)
+    # Past the chord, use h itself. Each smaller a shows that d is larger, where h(u) / u² is smaller still.
+    others = steepest - (0.5 - 1e-6) / small
+    for _ in range(_REFINEMENTS if nearest > shape.relief_end and small > 2 * _TINY else 0):
+        u = math.sqrt(floor / result) / small
+        result = others + ((1 + u) * math.log(1 + u) - u) / (u * u * small)
+    return v.larger(result, ceiling / (furthest * furthest + 1e-300))
 
 
 @helper
-def _heights(coefficients: Any, deviations: Any) -> Any:
-    """`height` for a vector of lanes."""
-    square, cube, fourth, relief, relief_end = coefficients
-    relieved = v.smaller(deviations, v.spread(relief_end, deviations))
-    slope = v.multiply_add(deviations, v.spread(fourth, deviations), v.spread(cube, deviations))
-    factor = v.multiply_add(deviations, slope, v.spread(square, deviations))
-    return v.multiply(
-        v.multiply(deviations, deviations), v.multiply_add(relieved, v.spread(-relief, deviations), factor)
-    )
-
-
-@helper
-def add_heights(above: Any, below: Any, up: Any, down: Any, least: float, direction: int, lanes: int, out: Any) -> None:
+def add_heights(
+    above: Pointer, below: Pointer, up: Curve, down: Curve, least: float, direction: int, lanes: int, out: Pointer
+) -> None:
     """Add one channel's bound to every lane. A lane that is less than `least` above its mean has too few cases."""
     for lane in range(0, lanes, v.width(out)):
         rise = v.load(at(above, lane), out)
-        most = v.spread(0, rise) if direction == LOW else _heights(up, rise)
+        most = v.filled(rise, 0) if direction == LOW else height(up, rise)
         if least > 0:
-            most = v.where_above(rise, v.spread(least - 1e-3 - 1e-6 * least, rise), most)
+            most = v.where_above(rise, least - 1e-3 - 1e-6 * least, most)
         if direction != HIGH:
-            most = v.larger(most, _heights(down, v.load(at(below, lane), out)))
-        v.store(at(out, lane), v.add(v.load(at(out, lane), out), most))
+            most = v.larger(most, height(down, v.load(at(below, lane), out)))
+        v.store(at(out, lane), v.load(at(out, lane), out) + most)
 
 
 @helper
@@ -111,16 +118,11 @@ def rate_llr(
 ) -> float:
     """c log(c / e) + (C − c) log((C − c) / (C − e)) for a window that qualifies, and otherwise -inf."""
     rest, deviation = total - expected, (observed - expected) * sign
-    if sign == HIGH:
-        # The first terms of the bound, with no division: most windows stop here.
-        if (
-            deviation * abs(deviation) * (rest * rest + expected * (rest + deviation))
-            < 2 * floor * expected * rest * rest
-        ):
-            return -np.inf
-    elif (
-        deviation * abs(deviation) * (expected * expected + rest * (expected + deviation))
-        < 2 * floor * rest * expected * expected
+    gaining, losing = (expected, rest) if sign == HIGH else (rest, expected)
+    # A cell adds at most d²/2e, times 1 + d/e if it loses. That needs no division, and most windows stop here.
+    if (
+        deviation * abs(deviation) * (losing * losing + gaining * (losing + deviation))
+        < 2 * floor * gaining * losing * losing
     ):
         return -np.inf
     if not deviates(observed, expected, sign) or not qualifies(observed, expected, total, sign, min_cases, min_rr):

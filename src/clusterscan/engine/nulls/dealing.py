@@ -1,11 +1,9 @@
 """The multinomial null: cases are dealt out in proportion to weights."""
 
-from typing import Any
-
 import numpy as np
 
 from ..compiling import bare_kernel, helper
-from ..lanes import at, pointer
+from ..lanes import Pointer, at, pointer
 from .randomness import uniform
 
 _SPARE = 3.0  # Standard deviations by which the Poisson draws aim below the total.
@@ -43,7 +41,9 @@ class Dealt:
 
 
 @bare_kernel
-def _fill_aliases(weights: Any, starts: Any, keep: Any, alias: Any, stack: Any) -> None:
+def _fill_aliases(
+    weights: np.ndarray, starts: np.ndarray, keep: np.ndarray, alias: np.ndarray, stack: np.ndarray
+) -> None:
     """Walker's alias tables: pick a cell evenly, stay with probability `keep`, and otherwise go to its alias."""
     for group in range(len(starts) - 1):
         first, stop, total = starts[group], starts[group + 1], 0.0
@@ -73,7 +73,7 @@ def _fill_aliases(weights: Any, starts: Any, keep: Any, alias: Any, stack: Any) 
 
 
 @helper
-def _tabulate_poisson(mean: float, table: Any) -> Any:
+def _tabulate_poisson(mean: float, table: Pointer) -> tuple[int, int]:
     """Fill `table` with cumulative weights, leaving out tails below 1e-18. Returns the first count and the length."""
     mode = int(mean)
     lowest, weight = mode, 1.0
@@ -91,15 +91,15 @@ def _tabulate_poisson(mean: float, table: Any) -> Any:
 
 @bare_kernel
 def _deal(
-    weights: Any,
-    starts: Any,
-    totals: Any,
-    keep: Any,
-    alias: Any,
-    states: Any,
-    cdf: Any,
-    work: Any,
-    out: Any,
+    weights: np.ndarray,
+    starts: np.ndarray,
+    totals: np.ndarray,
+    keep: np.ndarray,
+    alias: np.ndarray,
+    states: np.ndarray,
+    cdf: np.ndarray,
+    work: np.ndarray,
+    out: np.ndarray,
     rare: bool,
 ) -> None:
     """Independent Poisson counts are multinomial given their sum, so most cases are placed a cell at a time.

@@ -1,10 +1,11 @@
 """A random stream for each replicate, fixed by the seed and the replicate's number alone."""
 
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from ..compiling import helper
+from ..lanes import Pointer
 
 # SplitMix64 (Steele, Lea and Flood 2014). Its state is a counter, so streams are disjoint stretches of one sequence.
 _STEP, _FIRST, _SECOND = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
@@ -25,7 +26,7 @@ def streams(seed: tuple[int, ...], replicates: range) -> np.ndarray:
 
 
 @helper
-def uniform(states: Any, lane: int) -> float:
+def uniform(states: Pointer, lane: int) -> float:
     """The next number in [0, 1) from a lane's stream."""
     state = states[lane]
     states[lane] = state + _STEP
@@ -33,7 +34,7 @@ def uniform(states: Any, lane: int) -> float:
 
 
 @helper
-def uniform_at(state: Any, later: int) -> float:
+def uniform_at(state: np.uint64, later: int) -> float:
     """The number that comes `later` than a stream's next one. Loops over this can be vectorised."""
     bits = state + np.uint64(later + 1) * _STEP
     bits = (bits ^ (bits >> np.uint64(30))) * _FIRST

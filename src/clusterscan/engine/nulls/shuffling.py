@@ -1,7 +1,6 @@
 """Permutation nulls: labels, dates or whole observations change places."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -39,7 +38,14 @@ class Shuffled:
 
 @bare_kernel
 def _seat(
-    seats: Any, seat_starts: Any, offsets: Any, item_starts: Any, amounts: Any, states: Any, scratch: Any, out: Any
+    seats: np.ndarray,
+    seat_starts: np.ndarray,
+    offsets: np.ndarray,
+    item_starts: np.ndarray,
+    amounts: np.ndarray,
+    states: np.ndarray,
+    scratch: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """A partial Fisher-Yates shuffle, undone after each lane so that no lane depends on another."""
     seat, offset, amount = pointer(seats), pointer(offsets), pointer(amounts)

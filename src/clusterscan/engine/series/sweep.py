@@ -1,247 +1,313 @@
-"""Every replicate's largest statistic, for high clusters of one channel that has an envelope."""
+"""The best run of periods in every window, for one channel that has an envelope.
 
-from typing import Any, NamedTuple
+A window keeps its counts by period. A few cumulative sums over them show whether any run could pass a lane's maximum,
+and where it would end. Similar windows are first tested together, as a block: no high run in them has more cases
+than in the last window, or a smaller scale than in the first.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import lanes as v
 from ..cells import aligned
-from ..chains import Chains
+from ..chains import SAME, Chains
 from ..compiling import bare_kernel, helper
-from ..lanes import at, bare, pointer
-from ..packing import Packed
-from ..planning import CEILING
-from ..runs import within
+from ..lanes import Pointer, Vector, at, bare, pointer
 from ..scoring import HIGH, Scorer, score
-from ..screening import set_target
-from .boxes import (
-    FIRST,
-    GROUP,
-    LEVEL,
-    OFFSET,
-    STOP,
-    Boxes,
-    Series,
-    accumulate,
-    ends_in,
-    envelope_of,
-    starts_in,
-    window_for,
-)
+from .frontier import FAN, Chord, Frontier, chord, frontier_for, scale_at, survey
+from .layout import WIDTH, Rows, Series
 
-_FEW = 3
+_MARGIN = 1e-3  # Lanes aim a little below their maxima, which covers ties and the rounding of a model's envelope.
+_LOOSENESS = 1.5  # About how much a block's test may overstate a statistic.
 
 
 class _Scratch(NamedTuple):
-    unit: float
-    reach: float
-    lanes: int
-    cells: int
-    sums: np.ndarray  # [lane / width, period, width]: the window's counts
-    highest: np.ndarray  # [block of any level, width]: of P, in one vector of lanes
-    lowest: np.ndarray
-    limit: np.ndarray  # [width]: what a box's excess must pass
-    centers: np.ndarray  # [period]: the window's
-    lifts: np.ndarray  # [t]: the whole part of its drift over the first t periods
-    envelopes: np.ndarray  # [each group and then each box, (scale, least)]
-    known: np.ndarray  # [likewise]: whether a box's envelope is this window's
-    targets: np.ndarray  # [lane]
-    roots: np.ndarray  # [lane]
+    earliest: int  # Runs end on the dates from this...
+    latest: int  # ...to this.
+    by_center: bool  # Whether records are kept for each centre of one data set, or else for each lane.
+    looseness: float
+    sizes: np.ndarray  # [location]
+    limits: np.ndarray  # [rank]: of size
+    sums: np.ndarray  # [vector, period, lane]: the window's counts
+    pending: np.ndarray  # [vector]: whether the block's windows have to be tested one by one
+    inner: np.ndarray  # [period]: the scale of the present window...
+    outer: np.ndarray  # [period]: ...and of the block's last
+    rounded: np.ndarray  # [(outer, inner), period]: the same in the type of the sums
+    floors: np.ndarray  # [lane]: the statistic to beat
+    targets: np.ndarray  # [lane]: a little less, and without the chain's weight
+    counts: np.ndarray  # [lane of one vector]: in a run
+
+
+class _Window(NamedTuple):
+    """What a record says of a window, and where the records are."""
+
+    chain: int
+    length: int
+    edge: int
+    weight: float
+    row: int
+    rank: int
 
 
 def sweep(
-    chains: Chains, series: Series, boxes: Boxes, scorer: Scorer, packed: Packed, best: np.ndarray, stop: np.ndarray
-) -> bool:
-    """Raise each lane's `best` to its largest statistic. False if the sums overflowed, which spoils `best`."""
-    draws, centers, form = packed
+    chains: Chains,
+    series: Series,
+    scorer: Scorer,
+    rows: Rows,
+    ends: np.ndarray,
+    best: np.ndarray,
+    stop: np.ndarray,
+    sizes: np.ndarray | None = None,
+    limits: np.ndarray | None = None,
+) -> None:
+    """Raise ``best[lane, 0]``, or with `sizes` and `limits` the records of one data set, as the plain search does.
+
+    `ends` follow one another.
+    """
+    vectors, dtype = len(rows.starts), np.float32 if rows.counts.dtype == np.int16 else np.float64
     scratch = _Scratch(
-        unit=float(form.unit),
-        reach=float(form.reach),
-        lanes=len(best),
-        cells=len(centers),
-        sums=aligned((len(best), series.periods), form.summed),
-        highest=aligned((boxes.nodes[-1], v.LANE_STEP), form.summed),
-        lowest=aligned((boxes.nodes[-1], v.LANE_STEP), form.summed),
-        limit=aligned((v.LANE_STEP,), form.summed),
-        centers=np.zeros(series.periods),
-        lifts=np.zeros(series.periods + 1, dtype=form.summed),
-        envelopes=np.zeros((boxes.group_count, GROUP + 1, 2), dtype=form.summed),
-        known=np.zeros((boxes.group_count, GROUP + 1), dtype=np.uint8),
-        targets=aligned(best.shape, np.float32),
-        roots=aligned(best.shape, form.summed),
+        earliest=int(ends[0]),
+        latest=int(ends[-1]),
+        by_center=limits is not None,
+        looseness=_LOOSENESS if dtype is np.float32 else 0.0,  # Only whole counts can be taken back exactly.
+        sizes=series.by_location if sizes is None else sizes,
+        limits=np.array([np.inf]) if limits is None else limits,
+        sums=aligned((vectors, series.periods, WIDTH), dtype),
+        pending=np.zeros(vectors, dtype=np.uint8),
+        inner=np.zeros(series.periods),
+        outer=np.zeros(series.periods),
+        rounded=np.zeros((2, series.periods), dtype),
+        floors=np.zeros(rows.lanes),
+        targets=aligned((vectors, WIDTH), dtype),
+        counts=aligned((WIDTH,), dtype),
     )
-    scratch.highest[...], scratch.lowest[...] = -form.reach, form.reach  # Blocks past the end then pass no limit.
-    return _sweep((chains, series, boxes, window_for(series), scorer, scratch), draws, centers, best, stop)
+    _sweep(chains, series, scorer, rows, frontier_for(series, dtype), scratch, best, stop)
 
 
 @helper
-def _add_location(series: Any, scratch: Any, counts: Any, sums: Any, location: int) -> bool:
-    """Add a location's cells to one vector of lanes. False on overflow."""
-    highest = lowest = v.spread(0, v.load(sums, counts))
-    for cell in range(series.starts[location], series.starts[location + 1]):
-        held = at(sums, series.period[cell] * v.width(counts))
-        total = v.add(v.load(held, counts), v.convert(v.load(at(counts, cell * v.LANE_STEP), counts), sums))
-        v.store(held, total)
-        highest, lowest = v.larger(highest, total), v.smaller(lowest, total)
-    return within(highest, lowest, scratch.reach)
+def _add_scales(series: Series, members: Pointer, first: int, stop: int, scales: Pointer) -> None:
+    for step in range(first, stop):
+        for cell in range(series.starts[members[step]], series.starts[members[step] + 1]):
+            scales[series.period[cell]] += series.scale[cell]
 
 
 @helper
-def _fill_blocks(series: Any, boxes: Any, scratch: Any, counts: Any, sums: Any, coming: Any) -> bool:
-    """Find the highest and lowest P in each block, and meanwhile fetch the `coming` cells. False on overflow."""
-    width, highs, lows = v.width(counts), scratch.highest, scratch.lowest
-    total = highest = lowest = v.spread(0, v.load(sums, counts))
-    v.store(highs, total)
-    v.store(lows, total)
-    for period in range(series.periods):
-        for line in range(0, width, 64 // v.item_bytes(counts)):
-            v.prefetch(at(coming, period * v.LANE_STEP + line))
-        total = v.add(total, v.load(at(sums, period * width), counts))
-        excess = v.subtract(total, v.spread(scratch.lifts[period + 1], total))
-        v.store(at(highs, (period + 1) * width), excess)
-        v.store(at(lows, (period + 1) * width), excess)
-        highest, lowest = v.larger(highest, excess), v.smaller(lowest, excess)
-    for level in range(1, boxes.levels):
-        for block in range((series.periods >> level) + 1):
-            node, left = (boxes.nodes[level] + block) * width, (boxes.nodes[level - 1] + 2 * block) * width
-            right = left + width
-            v.store(at(highs, node), v.larger(v.load(at(highs, left), counts), v.load(at(highs, right), counts)))
-            v.store(at(lows, node), v.smaller(v.load(at(lows, left), counts), v.load(at(lows, right), counts)))
-    return within(highest, lowest, scratch.reach)
+def _add_counts(rows: Rows, vector: int, members: Pointer, first: int, stop: int, times: int, sums: Pointer) -> None:
+    starts = at(rows.starts, vector * (rows.locations + 1))
+    for step in range(first, stop):
+        for row in range(starts[members[step]], starts[members[step] + 1]):
+            held = at(sums, rows.period[row] * WIDTH)
+            v.store(held, v.load(held, sums) + v.convert(v.load(at(rows.counts, row * WIDTH), sums), sums) * times)
 
 
 @helper
-def _set_envelope(scene: Any, group: Any, first: int, stop: int, limits: Any, held: Any) -> None:
-    series, _, window, scorer, scratch = scene
-    curvature, least = envelope_of(series, window, scorer, group, first, stop, limits)
-    held[0] = min(2 * scratch.unit * np.sqrt(limits[1] / curvature), 2 * scratch.reach)
-    held[1] = min(max(least * scratch.unit - 1e-3, 0.0), scratch.reach)
+def _beyond(line: Chord, counts: Vector, scale: float) -> Vector:
+    return counts - line.slope * scale - line.limit
 
 
 @helper
-def _limit(envelope: Any, roots: Any) -> Any:
-    """What each lane's excess must pass. P is rounded, so this is one lower than the envelope's."""
-    limit = v.larger(v.multiply_high(roots, v.spread(envelope[0], roots)), v.spread(envelope[1], roots))
-    return v.subtract(limit, v.spread(1, roots))
+def _carried(line: Chord, level: Vector, counts: Vector, scale: float) -> Vector:
+    """How far beyond the line the best run is that ends in this period, given the same for the period before."""
+    return v.larger(level, line.limit * -1) + (counts - line.slope * scale)
 
 
 @helper
-def _walk(scene: Any, group: Any, block: int, sums: Any, width: int, lane: int, floor: float) -> float:
-    """One lane's best statistic above `floor` in a box, or -inf."""
-    series, boxes, window, scorer, scratch = scene
-    excess, limit, cell, found = at(scratch.highest, lane), scratch.limit[lane], window.cell, -np.inf
-    lowest = scratch.lowest[(boxes.nodes[group[LEVEL]] + block - group[OFFSET]) * width + lane]
-    earliest, stop = ends_in(boxes, group, block)
-    for end in range(earliest, stop):
-        first, last = starts_in(boxes, group, block, end)
-        count = scale = whole = 0.0
-        for start in range(end - 1, first - 1 if excess[end * width] - lowest > limit else end, -1):
-            count += sums[start * width + lane] + scratch.centers[start]
-            scale, whole = scale + window.scale[start], whole + series.totals[start]
-            if start <= last and excess[end * width] - excess[start * width] > limit and scale > 0:
-                cell[0], cell[1], cell[2] = count / scratch.unit, scale, whole
-                value = score(scorer.table, 1, cell, at(cell, 1), at(cell, 2), scorer.terms, HIGH, floor)
+def _keep(scratch: _Scratch, window: _Window, best: np.ndarray, lane: int, value: float, end: int, span: int) -> None:
+    """Of runs that tie, the one that ends first and then the shortest is kept, in whatever order they come."""
+    record, same = best[window.row + lane, window.rank], SAME if scratch.by_center else 0.0
+    sooner = end < record.end or (end == record.end and span < record.periods)
+    if value > scratch.floors[lane] * (1 + same) or (sooner and abs(value - record.statistic) <= same * value):
+        record.statistic, record.end, record.periods = value, end, span
+        record.chain, record.length, record.edge = window.chain, window.length, window.edge
+        scratch.floors[lane] = v.larger(value, scratch.floors[lane])
+        scratch.targets[lane] = scratch.floors[lane] / window.weight * (1 - _MARGIN)
+
+
+@helper
+def _test(
+    series: Series,
+    scorer: Scorer,
+    frontier: Frontier,
+    scratch: _Scratch,
+    window: _Window,
+    best: np.ndarray,
+    origin: int,
+    live: int,
+    sign: int,
+    fan: int,
+    in_block: bool,
+) -> bool:
+    """Score the runs that cross a fan of chords, in the `live` lanes. `in_block`, only say if there are any."""
+    sums, dates, cell = at(scratch.sums, origin * series.periods), series.dates, frontier.cell
+    scales = at(scratch.rounded, series.periods * (sign == HIGH or not in_block))
+    targets, first = v.load(at(scratch.targets, origin), sums), FAN * fan
+    a, b = chord(frontier, sign, first, targets), chord(frontier, sign, first + 1, targets)
+    c, d = chord(frontier, sign, first + 2, targets), chord(frontier, sign, first + 3, targets)
+    past_a = past_b = past_c = past_d = v.filled(targets, -np.inf)
+    # A high run gains nothing from a first or a last period without a case, unless it needs the length.
+    trimmed = sign == HIGH and series.shortest == 1
+    for last in range(series.periods):
+        counts, scale = v.load(at(sums, last * WIDTH), sums) * sign, scales[last]
+        past_a, past_b = _carried(a, past_a, counts, scale), _carried(b, past_b, counts, scale)
+        past_c, past_d = _carried(c, past_c, counts, scale), _carried(d, past_d, counts, scale)
+        crossing = v.exceeds(v.larger(v.larger(past_a, past_b), v.larger(past_c, past_d)), 0) & live
+        if not crossing or dates[last + 2] <= scratch.earliest or dates[last + 1] > scratch.latest:
+            continue
+        if in_block:
+            return True
+        crossing &= v.exceeds(counts, 0) if trimmed and dates[last + 1] > scratch.earliest else -1
+        total, inside, whole = v.filled(counts, 0), 0.0, 0.0
+        for start in range(last, series.furthest[last] - 1 if crossing else last, -1):
+            added = v.load(at(sums, start * WIDTH), sums) * sign
+            total, inside, whole = total + added, inside + scratch.inner[start], whole + series.totals[start]
+            if inside > scale_at(frontier, sign, first + FAN):
+                break
+            past = v.larger(_beyond(a, total, inside), _beyond(b, total, inside))
+            past = v.larger(past, v.larger(_beyond(c, total, inside), _beyond(d, total, inside)))
+            marks = crossing & v.exceeds(past, 0) & (v.exceeds(added, 0) if trimmed else -1)
+            if not marks or inside < scale_at(frontier, sign, first):
+                continue
+            # The run may reach into the empty periods on either side, to be long enough or to end late enough.
+            end = v.larger(v.larger(dates[last + 1], scratch.earliest), dates[start] + series.shortest)
+            span = v.larger(end - dates[start + 1] + 1, series.shortest)
+            v.store(scratch.counts, total * sign)
+            while marks and end < dates[last + 2] and end <= scratch.latest and span <= series.longest:
+                lane, marks = v.lowest_bit(marks), marks & marks - 1
+                cell[0], cell[1], cell[2] = scratch.counts[lane], inside, whole
+                floor = scratch.floors[origin + lane] / window.weight * (1 - 1e-9)
+                value = score(scorer, cell, at(cell, 1), at(cell, 2), floor)
                 if value > floor:
-                    floor = found = value
-    return found
+                    _keep(scratch, window, best, origin + lane, value * window.weight, end, span)
+    return False
 
 
 @helper
-def _excess(highs: Any, lows: Any, box: int, counts: Any) -> Any:
-    return v.subtract(v.load(at(highs, box * v.width(counts)), counts), v.load(at(lows, box * v.width(counts)), counts))
+def _aim(scratch: _Scratch, lanes: int, weight: float) -> tuple[float, float]:
+    """Set the targets, and return the least and the greatest."""
+    weakest, strongest, share = np.inf, 0.0, (1 - _MARGIN) / weight
+    for lane in range(lanes):
+        scratch.targets[lane] = target = scratch.floors[lane] * share
+        weakest, strongest = v.smaller(target, weakest), v.larger(target, strongest)
+    return weakest, strongest
 
 
 @helper
-def _test_boxes(scene: Any, counts: Any, sums: Any, origin: int, weight: float, limits: Any, best: Any) -> None:
-    """Raise the maxima of one vector of lanes, from `origin` on. A group that any lane passes is tested box by box."""
-    boxes, scratch, width = scene[1], scene[4], v.width(counts)
-    roots, envelopes = at(scratch.roots, origin), scratch.envelopes
-    for number in range(boxes.group_count):
-        group = at(boxes.groups, 4 * number)
-        node = boxes.nodes[group[LEVEL]] + group[FIRST]
-        highs, lows = at(scratch.highest, node * width), at(scratch.lowest, (node - group[OFFSET]) * width)
-        excess = _excess(highs, lows, 0, counts)
-        for box in range(1, GROUP):
-            excess = v.larger(excess, _excess(highs, lows, box, counts))
-        passing = v.count_bits(v.exceeds(excess, _limit(at(envelopes, 2 * number), v.load(roots, counts))))
-        for box in range(group[STOP] - group[FIRST] if passing else 0):
-            block, own = group[FIRST] + box, boxes.group_count + number * GROUP + box
-            if passing > _FEW and not scratch.known[own]:  # The group's periods are too unlike for one envelope.
-                _set_envelope(scene, group, block, block + 1, limits, at(envelopes, 2 * own))
-                scratch.known[own] = 1
-            limit = _limit(at(envelopes, 2 * (own if scratch.known[own] else number)), v.load(roots, counts))
-            marks = v.exceeds(_excess(highs, lows, box, counts), limit)
-            v.store(scratch.limit, limit)
-            while marks:
-                lane = v.lowest_bit(marks)
-                marks &= marks - 1
-                floor = best[origin + lane] / weight * (1 - 1e-12)
-                value = weight * _walk(scene, group, block, sums, width, lane, floor)
-                if value > best[origin + lane]:
-                    best[origin + lane] = value
-                    set_target(scratch, origin + lane, value, limits[1] * weight)
+def _block_end(series: Series, members: Pointer, closes: Pointer, first: int, steps: int, room: float) -> int:
+    """The last window whose scale is within `room` of that at step `first`."""
+    last = first
+    for step in range(first + 1, steps):
+        room -= series.by_location[members[step]]
+        if room < 0:
+            break
+        last = step if closes[step] else last
+    return last
 
 
 @helper
-def _begin_window(scene: Any, limits: Any) -> bool:
-    """Work out what all lanes share. False if the drift is too large for their sums."""
-    series, boxes, window, _, scratch = scene
-    accumulate(series, window)
-    for item in range(boxes.group_count * (GROUP + 1)):
-        scratch.known[item] = 0
-    for number in range(boxes.group_count):
-        group = at(boxes.groups, 4 * number)
-        _set_envelope(scene, group, group[FIRST], group[STOP], limits, at(scratch.envelopes, 2 * number))
-    centers = furthest = 0.0
-    for period in range(series.periods):
-        centers += scratch.centers[period]
-        lift = np.floor(window.inside[period + 1] * series.factor * scratch.unit - centers)
-        scratch.lifts[period + 1], furthest = lift, max(furthest, abs(lift))
-    return furthest <= scratch.reach / 4
+def _visit(
+    series: Series,
+    scorer: Scorer,
+    rows: Rows,
+    frontier: Frontier,
+    scratch: _Scratch,
+    window: _Window,
+    best: np.ndarray,
+    members: Pointer,
+    vector: int,
+    added: int,
+    last: int,
+    fans: int,
+) -> bool:
+    """Bring one vector from step `added` to the window. Returns True if it stays there, and has been scored.
 
-
-@helper
-def _aim(scratch: Any, best: Any, ceiling: float) -> Any:
-    """The envelope's floor and ceiling. Planted clusters pass the usual ceiling, so it rises with them."""
-    weakest, strongest = np.inf, CEILING
-    for lane in range(scratch.lanes):
-        weakest = best[lane] if best[lane] < weakest else weakest
-        strongest = best[lane] if strongest < best[lane] < np.inf else strongest
-    for lane in range(scratch.lanes if strongest > ceiling else 0):
-        set_target(scratch, lane, best[lane], strongest)
-    return 0.99 * weakest, max(strongest, ceiling)
+    If the block up to step `last` can be ruled out, it moves on to that step instead.
+    """
+    origin, live = vector * WIDTH, (1 << v.smaller(rows.lanes - vector * WIDTH, WIDTH)) - 1
+    sums, in_block = at(scratch.sums, origin * series.periods), last >= window.length
+    while True:
+        crossed = False
+        for sign in range(
+            -1, 2, 2
+        ):  # Low runs have the fewest cases in the first window, and high ones the most in the last.
+            wanted = last + 1 if in_block and sign == HIGH else window.length
+            first, stop = v.smaller(added, wanted), v.larger(added, wanted)
+            _add_counts(rows, vector, members, first, stop, 1 if wanted > added else -1, sums)
+            added = wanted
+            for fan in range(fans if scorer.first_sign <= sign <= scorer.last_sign else 0):
+                crossed = crossed or _test(
+                    series, scorer, frontier, scratch, window, best, origin, live, sign, fan, in_block
+                )
+        if not crossed:
+            return not in_block
+        in_block = False
 
 
 @bare_kernel
-def _sweep(given: Any, draws: Any, centers: Any, best: Any, stop: Any) -> bool:
-    chains, series, boxes = bare(given[0]), bare(given[1]), bare(given[2])
-    window, scorer, scratch = bare(given[3]), bare(given[4]), bare(given[5])
-    ceiling = 0.0
-    for chain in range(len(given[0].owner)):
-        scene, weight = (series, boxes, window, scorer, scratch), chains.weight[chain]
-        for item in range(scratch.lanes * series.periods):
+def _sweep(
+    chains: Chains,
+    series: Series,
+    scorer: Scorer,
+    rows: Rows,
+    frontier: Frontier,
+    scratch: _Scratch,
+    best: np.ndarray,
+    stop: np.ndarray,
+) -> None:
+    chain_count, vectors, periods, sibling = len(chains.owner), len(rows.starts), series.periods, 0
+    chains, series, scorer, rows = bare(chains), bare(series), bare(scorer), bare(rows)
+    frontier, scratch = bare(frontier), bare(scratch)
+    for chain in range(chain_count):
+        members, closes = at(chains.members, chains.starts[chain]), at(chains.closes, chains.starts[chain])
+        steps, weight = chains.starts[chain + 1] - chains.starts[chain], chains.weight[chain]
+        sibling = sibling + 1 if chain and chains.owner[chain] == chains.owner[chain - 1] else 0
+        row = chains.owner[chain] if scratch.by_center else 0
+        for lane in range(rows.lanes):
+            scratch.floors[lane] = best[row + lane, 0].statistic
+        for item in range(vectors * periods * WIDTH):
             scratch.sums[item] = 0
-        for period in range(series.periods):
-            window.scale[period] = scratch.centers[period] = 0
-        for step in range(chains.starts[chain], chains.starts[chain + 1]):
-            location, closes = np.int64(chains.members[step]), chains.closes[step]
-            for cell in range(series.starts[location], series.starts[location + 1]):
-                window.scale[series.period[cell]] += series.scale[cell]
-                scratch.centers[series.period[cell]] += pointer(centers)[cell]
-            weakest, ceiling = _aim(scratch, pointer(best), ceiling)
-            limits = weakest / weight, ceiling / weight
-            if closes and not _begin_window(scene, limits):
-                return False
-            for origin in range(0, scratch.lanes, v.width(pointer(draws))):
-                if pointer(stop)[0]:
-                    return True
-                counts = at(pointer(draws), (origin & ~63) * scratch.cells + (origin & 63))
-                sums = at(scratch.sums, origin * series.periods)
-                if not _add_location(series, scratch, counts, sums, location):
-                    return False
-                if closes:
-                    coming = at(counts, (scratch.cells + series.starts[location]) * v.LANE_STEP)
-                    if not _fill_blocks(series, boxes, scratch, counts, sums, coming):
-                        return False
-                    _test_boxes(scene, counts, sums, origin, weight, limits, pointer(best))
-    return True
+        for period in range(periods):
+            scratch.outer[period] = 0
+        # The present window's steps go from `added` to `step`, and its block's on to `last`.
+        added, last, rank, fans, waiting, size, scale, deviation = 0, -1, 0, 0, 0, 0.0, 0.0, np.inf
+        for step in range(steps):
+            size, scale = size + scratch.sizes[members[step]], scale + series.by_location[members[step]]
+            while rank < best.shape[1] and size > scratch.limits[rank]:
+                rank += 1
+                held = best[row, v.smaller(rank, best.shape[1] - 1)].statistic
+                scratch.floors[0] = v.larger(held, scratch.floors[0])
+            if rank == best.shape[1] or pointer(stop)[0]:
+                break
+            if not closes[step]:
+                continue
+            opens = step > last
+            if opens:
+                last = _block_end(
+                    series, members, closes, step, steps, scale * scratch.looseness / v.larger(deviation, 2)
+                )
+                _add_scales(series, members, added, step + 1, scratch.outer)
+                for period in range(periods):
+                    scratch.inner[period] = scratch.outer[period]
+                _add_scales(series, members, step + 1, last + 1, scratch.outer)
+                weakest, strongest = _aim(scratch, rows.lanes, weight)
+                fans, deviation = survey(series, scorer, frontier, scratch.inner, scratch.outer, weakest, strongest)
+            elif waiting:
+                _add_scales(series, members, added, step + 1, scratch.inner)
+            else:
+                added = step + 1
+                continue
+            for period in range(periods):
+                scratch.rounded[period], scratch.rounded[periods + period] = (
+                    scratch.outer[period],
+                    scratch.inner[period],
+                )
+            window, waiting = _Window(sibling, step + 1, members[step], weight, row, rank), 0
+            for vector in range(vectors):
+                if opens or scratch.pending[vector]:
+                    ahead = last if opens else step
+                    pending = _visit(
+                        series, scorer, rows, frontier, scratch, window, best, members, vector, added, ahead, fans
+                    )
+                    scratch.pending[vector] = pending
+                    waiting += pending
+            added = step + 1

@@ -157,7 +157,7 @@ def bernoulli_bound(
 @envelope
 def bernoulli_envelope(first: Any, last: Any, whole: Any, terms: Any, floor: float, ceiling: float, out: Any) -> None:
     everyone, cases = terms[TOTALS], terms[TOTALS + 1]
-    up, _ = curves(first[0], min(last[0], everyone - 1), cases, everyone)
+    up, _ = curves(first[0], last[0], cases, everyone)
     out[0], out[1] = curvature(up, floor, ceiling), terms[MIN_CASES] - last[0] * cases / everyone
 
 

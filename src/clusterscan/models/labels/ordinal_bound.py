@@ -6,11 +6,11 @@ string has the least sum of any convex function of its slopes. The multinomial b
 ordinal statistic when it is given the steps of any path that stays above every window's. Low clusters mirror this.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 from ...engine import lanes as v
 from ...engine.compiling import helper
-from ...engine.lanes import LANE_STEP, at
+from ...engine.lanes import LANE_STEP, Pointer, Vector, at
 from ...engine.scoring import HIGH, LOW, bound
 from .categories import add_table_heights, stratum_rows
 from .tables import CHANNELS, STRATA
@@ -19,58 +19,66 @@ _LOOK_AHEAD = 6
 _ROUNDING = 3e-7  # Of a float32 sum, for each of its terms.
 
 
-@helper
-def _next_point(later: Any, earlier: Any, lanes: int, totals: Any, count: int, remaining: float, path: Any) -> Any:
-    """Take a path over the first of `count` categories that are left, which have `remaining` observations in all.
+class _Path(NamedTuple):
+    """At a cut between categories. The excess above the cut is at most either of the two sums."""
 
-    The excess above a cut is at most the sum of the `later` strays above it, and of the `earlier` strays below it.
-    `path` is the height and those two sums, at the cut before this category.
-    """
-    height, ahead, behind = path
-    zero, ahead, behind = (
-        v.spread(0, height),
-        v.subtract(ahead, v.load(later, None)),
-        v.add(behind, v.load(earlier, None)),
-    )
+    height: Vector
+    ahead: Vector  # The strays one way, of the categories above the cut.
+    behind: Vector  # The strays the other way, of those below it.
+
+
+@helper
+def _next_point(
+    later: Pointer, earlier: Pointer, lanes: int, totals: Pointer, count: int, remaining: float, path: _Path
+) -> _Path:
+    """Take a path over the first of `count` categories that are left, which have `remaining` observations in all."""
+    height, ahead, behind = path.height, path.ahead - v.load(later, None), path.behind + v.load(earlier, None)
     if totals[0] == 0 or totals[0] == remaining:
-        return height if totals[0] == 0 else zero, ahead, behind
-    point = v.larger(v.smaller(ahead, behind), v.multiply(height, v.spread(1 - totals[0] / remaining, zero)))
+        return _Path(height if totals[0] == 0 else v.filled(height, 0), ahead, behind)
+    point = v.larger(v.smaller(ahead, behind), height * (1 - totals[0] / remaining))
     further, nearer, passed = ahead, behind, totals[0]
     for category in range(1, min(count - 1, _LOOK_AHEAD)):
-        further = v.subtract(further, v.load(at(later, category * lanes), None))
-        nearer, passed = v.add(nearer, v.load(at(earlier, category * lanes), None)), passed + totals[category]
-        climb = v.multiply(v.subtract(v.smaller(further, nearer), height), v.spread(totals[0] / passed, zero))
-        point = v.larger(point, v.add(height, climb))
-    return point, ahead, behind
+        further -= v.load(at(later, category * lanes), None)
+        nearer, passed = nearer + v.load(at(earlier, category * lanes), None), passed + totals[category]
+        point = v.larger(point, (v.smaller(further, nearer) - height) * (totals[0] / passed) + height)
+    return _Path(point, ahead, behind)
 
 
 @helper
-def _pull_taut(above: Any, below: Any, lanes: int, totals: Any, count: int, everyone: float, direction: int) -> None:
+def _pull_taut(
+    above: Pointer, below: Pointer, lanes: int, totals: Pointer, count: int, everyone: float, direction: int
+) -> None:
     """Replace the strays of 64 lanes by the steps of their paths."""
-    zero = all_above = all_below = v.spread(0, v.load(above, None))
+    zero = all_above = all_below = v.filled(v.load(above, None), 0)
     for item in range(0, count * lanes, lanes):
-        all_above, all_below = (
-            v.add(all_above, v.load(at(above, item), None)),
-            v.add(all_below, v.load(at(below, item), None)),
-        )
-    slack = v.spread(1 + _ROUNDING * count, zero)
-    high, low = (zero, v.multiply(all_above, slack), zero), (zero, v.multiply(all_below, slack), zero)
+        all_above += v.load(at(above, item), None)
+        all_below += v.load(at(below, item), None)
+    slack = 1 + _ROUNDING * count
+    high, low = _Path(zero, all_above * slack, zero), _Path(zero, all_below * slack, zero)
     for category in range(count):
         rises, falls, rest = at(above, category * lanes), at(below, category * lanes), at(totals, category)
-        high_was, low_was = high[0], low[0]
+        high_was, low_was = high.height, low.height
         if direction != LOW:
             high = _next_point(rises, falls, lanes, rest, count - category, everyone, high)
         if direction != HIGH:
             low = _next_point(falls, rises, lanes, rest, count - category, everyone, low)
-        one, other = v.subtract(high_was, high[0]), v.subtract(low[0], low_was)
+        one, other = high_was - high.height, low.height - low_was
         v.store(rises, v.larger(v.larger(one, other), zero))
-        v.store(falls, v.larger(v.subtract(zero, v.smaller(one, other)), zero))
+        v.store(falls, v.larger(zero - v.smaller(one, other), zero))
         everyone -= rest[0]
 
 
 @bound
 def ordinal_bound(
-    above: Any, below: Any, first: Any, last: Any, whole: Any, terms: Any, direction: int, lanes: int, out: Any
+    above: Pointer,
+    below: Pointer,
+    first: Pointer,
+    last: Pointer,
+    whole: Pointer,
+    terms: Pointer,
+    direction: int,
+    lanes: int,
+    out: Pointer,
 ) -> None:
     count = int(terms[CHANNELS])
     for stratum in range(int(terms[STRATA])):
