@@ -205,3 +205,12 @@ def test_a_doubt_stays_with_the_result(tmp_path):
     cs.export(clusters, tmp_path / "result.gpkg")
     assert list(cs.load(tmp_path / "result.gpkg").notes) == list(clusters.notes) == [str(caught[0].message)]
     assert caught[0].filename == __file__
+
+
+def test_a_monthly_population_is_cut_with_the_last_month_of_a_line_list():
+    months = pd.MultiIndex.from_product(
+        [range(10), pd.date_range("2024-01-01", periods=2, freq="MS")], names=["id", "t"]
+    )
+    model = cs.Poisson(population="people", population_data=months.to_frame(index=False).assign(people=1000))
+    clusters = cs.scan(PLACES, model, id="id", data=daily()[["id", "t"]], time=cs.Time("t", "month"), replicates=0)
+    assert clusters.llr.sum() < 1

@@ -48,7 +48,10 @@ def standardised(
     doubts.counts(doubts.Tally(cases, count, name), doubts.Tally(people, amount, column), strata)
     peopled = (people.owner * len(labels) + stratum)[amount > 0]
     if per_period:
-        owner, person_time = people.owner, amount
+        periods = people.study.periods
+        assert periods is not None
+        # A period that was cut where the cases end keeps that share of its people's time.
+        owner, person_time = people.owner, amount * people.read(periods.observed_shares, periods.time.column)
     else:
         series, code = np.unique(people.owner * len(labels) + stratum, return_inverse=True)
         owner, stratum = np.divmod(series, len(labels))
@@ -66,7 +69,7 @@ def standardised(
         doubts.unpeopled_strata(count, lacking, np.array(labels, dtype=object)[case_stratum], strata, column)
     rate = (sums(case_stratum, count, len(labels)) / np.where(at_risk > 0, at_risk, 1))[stratum]
     if per_period:
-        return Exposure(owner, people.piece, amount * rate, amount, True)
+        return Exposure(owner, people.piece, person_time * rate, amount, True)
     places, place = np.unique(owner, return_inverse=True)
     pieces = days.shape[1]
     limits.require_memory(_BYTES_PER_CELL * len(places) * pieces, limits.FEWER_CELLS)
