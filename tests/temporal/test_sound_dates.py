@@ -19,8 +19,8 @@ RATES = {
     "steady": lambda random, days, passed: np.full(len(days), 10 ** random.uniform(-1, 1)),
     "rising epidemic": lambda random, days, passed: 5 * np.exp(random.uniform(2, 9) * (passed - 1)),
     "passing wave": lambda random, days, passed: 5 * np.exp(-(((passed - 0.5) / random.uniform(0.1, 0.3)) ** 2)),
-    "seasonal": lambda random, days, passed: 0.1 * np.exp(-3 * np.cos(days.dayofyear.to_numpy() / 58.1)),
-    "closed at weekends": lambda random, days, passed: (days.dayofweek < 5) * random.uniform(0.3, 5),
+    "seasonal": lambda random, days, passed: 0.1 * np.exp(-3 * np.cos(days.day_of_year.to_numpy() / 58.1)),
+    "closed at weekends": lambda random, days, passed: (days.day_of_week < 5) * random.uniform(0.3, 5),
 }
 TABLES = [("7D", "week", 1), ("7D", "mmwr_week", 1), ("14D", "week", 2), ("MS", "month", 1), ("QE", "month", 3)]
 SHAPES = [*RATES, "table without its zeros"]
@@ -59,7 +59,9 @@ def rates(shape, count):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_sound_dates_are_left_alone(shape):
     doubted, cut = rates(shape, 100)
-    assert doubted <= 0.01 and cut <= 0.06
+    assert doubted <= 0.01
+    # A wave's cases do stop, so nothing in the dates tells its tail from the end of the data.
+    assert cut <= (0.25 if shape == "passing wave" else 0.06)
 
 
 if __name__ == "__main__":

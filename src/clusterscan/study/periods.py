@@ -138,6 +138,8 @@ class Periods:
         if time.anchor is not None:
             return self.days_of("anchor", time.anchor)[1] + 1
         if len(edges) == 2:
+            if units.before(edges[1], time.step, time.unit) == edges[0] or time.labels == "end":
+                return int(edges[1])
             last = units.rounded_out(edges[0], edges[1], time.unit)[1]
             return last if time.end is None or time.unit in units.NUMBERED_WEEKS else int(edges[1])
         regular = units.before(edges[-1], np.arange(len(edges) - 2, 0, -1) * time.step, time.unit)
@@ -179,7 +181,9 @@ class Periods:
         time = self.time
         first, last, anchor = self.labels(np.array([start, stop - 1, self.anchor - 1]))
         # The anchor keeps the periods in place, and says that start and end are not the names of a table's periods.
-        plain = time.start is not None and time.labels is None and time.anchor is None and self.shares[-1] == 1
+        # Without one, a start that was given inside a month still counts as given.
+        plain = time.unit in units.CALENDAR and time.start is not None and time.labels is None and time.anchor is None
+        plain = plain and self.shares[-1] == 1
         return replace(time, start=first, end=last, labels=None, anchor=None if plain else anchor)
 
     def piece_of(self, when: np.ndarray) -> np.ndarray:

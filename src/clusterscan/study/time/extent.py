@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 # A quiet stretch at an edge is taken for the end of the data if steady data would leave it this rarely.
 _CHANCE = 1e-3
 _NEAREST_DATES = 60
+_EDGE_DATES = 6
 _UNBROKEN_DAYS = 28
 _BUSY_DAY = 7  # A day that expects this many rows is empty once in 1,000 times.
 
@@ -54,33 +55,48 @@ def extent_of(time: "Time", when: np.ndarray, named: int) -> Extent:
 
 def table_of(time: "Time", days: np.ndarray, named: int = 1) -> Spacing | None:
     """What each date stands for, if the dates name periods no longer than those of `time`."""
-    gaps, literal = np.diff(days), time.start is not None and time.end is not None
-    length = int(units.DAYS[time.unit]) * time.step
-    if time.unit == "step":
-        found = Spacing("day", size) if len(days) > 2 and (size := int(np.gcd.reduce(gaps))) % length == 0 else None
-        found = found if time.start is None and time.end is None else None
-    elif time.unit == "day" and literal and time.labels is None:
-        found = None
-    else:
-        found = spacing_of(days, is_table=time.labels is not None or time.step > 1, named=named)
-        if time.unit not in units.CALENDAR and len(gaps):
-            if (len(gaps) > 1 or time.labels) and not (gaps % length).any():
-                found = Spacing("day", length)
-            elif found is None and units.DAYS[time.unit] == 7 and not (gaps % 7).any():
-                found = Spacing("day", 7)
-    if found is None and time.labels is not None and (not len(gaps) or np.median(gaps) > length / 2):
-        monthly = time.unit in units.CALENDAR
-        found = Spacing("month", time.step * (12 if time.unit == "year" else 1)) if monthly else Spacing("day", length)
-    if found is not None and time.labels is not None and named == 1:
-        if found.labels == "end" and time.labels == "start":
+    calendar = time.unit in units.CALENDAR
+    found = _by_calendar(time, days, named) if calendar else _by_days(time, days, named)
+    if time.labels is not None and named == 1:
+        if found is None and len(days) > 1 and np.median(np.diff(days)) <= units.DAYS[time.unit] * time.step / 2:
+            return None
+        if found is not None and (found.labels, time.labels) == ("end", "start"):
             doubt(
                 f"Every date in {time.column!r} is the last day of a month, so it is taken as the end of its period. "
                 "Write labels='end'."
             )
-        else:
-            found = replace(found, labels=time.labels, exact=True)
+        elif found is not None or len(days) == 1 or not calendar:
+            found = replace(found or _one_period(time), labels=time.labels, exact=True)
+        else:  # Such as the first Monday of each month.
+            found = replace(_one_period(time), labels=time.labels)
     found = found and found.within(time.unit, time.step)
     return found if found is not None and found.days > 1 else None
+
+
+def _one_period(time: "Time") -> Spacing:
+    if time.unit in units.CALENDAR:
+        return Spacing("month", time.step * (12 if time.unit == "year" else 1))
+    return Spacing("day", time.step * int(units.DAYS[time.unit]))
+
+
+def _by_calendar(time: "Time", days: np.ndarray, named: int) -> Spacing | None:
+    found = spacing_of(days, is_table=True, named=named)
+    is_told = time.labels is not None or (time.step > 1 and found is not None and found.unit == "month")
+    return found if is_told else spacing_of(days, named=named)
+
+
+def _by_days(time: "Time", days: np.ndarray, named: int) -> Spacing | None:
+    """Dates that are whole periods apart need no other evidence. Days and steps take start and end literally."""
+    gaps, period, is_told = np.diff(days), _one_period(time), time.labels is not None
+    given = (time.start is not None) + (time.end is not None)
+    if not is_told and given >= {"step": 1, "day": 2}.get(time.unit, 3):
+        return None
+    if len(gaps) >= 2 - is_told and not (gaps % period.size).any():
+        return period
+    found = None if time.unit == "step" else spacing_of(days, is_table=is_told, named=named)
+    if found is not None and found.unit == "day":
+        return found
+    return Spacing("day", 7) if units.DAYS[time.unit] == 7 and len(gaps) and not (gaps % 7).any() else None
 
 
 def _as_labelled(time: "Time", table: Spacing, days: np.ndarray, named: int, stop: int | None) -> Spacing:
@@ -121,9 +137,8 @@ def _whole(
     numbered, calendar = unit in units.NUMBERED_WEEKS, unit in units.CALENDAR
     by_month = table is not None and table.unit != "day"
     # A table sets the periods, unless the calendar does and the table's own are shorter.
-    if table is not None and (
-        table.days >= units.DAYS[unit] + (numbered and time.labels is None) if unit in units.ORIGINS else True
-    ):
+    shortest = units.DAYS[unit] + (numbered and time.labels is None) if unit in units.ORIGINS else 0
+    if table is not None and table.days >= shortest:
         return _whole_table(time, table, days, start, stop, anchor)
     on_grid = table is not None and not by_month and table.size == 7 and numbered
     if start is not None and on_grid and (start - first) % 7 == 0:
@@ -162,8 +177,10 @@ def _whole_table(
         low, high = first if start is None else start, last + 1 if stop is None else stop
         edges = table.edges(last, low, max(high, low + 1))
         if table.labels == "end":
-            return Extent(int(edges[0]), end := int(edges[edges <= max(high, edges[0])][-1]), anchor or end)
-        begin = edges[0] if edges[0] == low or start is None else edges[1]
+            reached = max(high, edges[0], table.span(last)[1] if last < high else high)
+            end = int(edges[edges <= reached][-1])
+            return Extent(int(edges[0]), end, end if anchor is None else anchor)
+        begin = edges[0] if start is None else low if first < edges[1] else edges[int(edges[0] < low)]
         end = edges[-1] if stop is None or is_label(stop - 1) else stop
         return Extent(int(begin), int(end), int(edges[-1]) if anchor is None else anchor)
     if table.unit == "day":
@@ -233,6 +250,10 @@ def plainly_ends(slots: np.ndarray, rows: np.ndarray, missing: int, period: floa
         return True
     if missing <= max(1.5 * empty[like_this].max(), 3 * empty[:5].max()):
         return False
+    # A wave that dies away towards the edge would go on more thinly still.
+    last, inner = min(_EDGE_DATES, len(empty)), int(near.sum())
+    if rows[1 : last + 1].sum() / max(slots[last], 1) < 0.5 * rows[1 : inner + 1].sum() / max(slots[inner], 1):
+        near[2:] = False
     # The chance of so many empty slots in a row, when the share of those with rows is itself only estimated.
     filled, unfilled = near.sum(), empty[near].sum() + 1
     return bool(betaln(filled, unfilled + missing) - betaln(filled, unfilled) < np.log(_CHANCE))
