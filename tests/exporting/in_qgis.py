@@ -81,7 +81,8 @@ def described(source, picture):
         for feature in layer.getFeatures()
     ]
     renderer = layer.renderer() and layer.renderer().type()
-    return {"valid": True, "crs": layer.crs().authid(), "renderer": renderer, "timed": timed, "features": features}
+    about = {"valid": True, "crs": layer.crs().authid(), "notes": core.QgsLayerNotesUtils.layerNotes(layer)}
+    return about | {"renderer": renderer, "timed": timed, "features": features}
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ import clusterscan as cs
 
 HOT, COLD = [0, 1, 6, 7], [28, 29, 34, 35]
 HOSTILE = ['=HYPERLINK("x")', "<script>alert(1)</script> & ]]>", "'); DROP TABLE clusters; --", "[% 1 + 1 %] $[name]"]
+NOTE = "Column 'n' never falls & may be <cumulative>."
 KINDS = ["Salmonella Typhimurium", "Salmonella Typhi", "大腸菌", "赤痢", "Ångström", "a", "A", *HOSTILE]
 COLUMNS = {
     "int8": np.array([1, 2, 3], dtype="int8"),
@@ -102,6 +103,30 @@ def of_patients(model, gdf=None, **keywords):
 
 def outbreak():
     return on_day(20, daily({(14, 18): 15, (14, 19): 15, (15, 20): 15, (15, 18): 15}))
+
+
+def noted(frame):
+    """A table on which a reader has left a note."""
+    frame.attrs["notes"] = [NOTE]
+    return frame
+
+
+def line_list():
+    """The west's patients, on 29 March, and their neighbours on other days."""
+    gdf = patients()
+    gdf.loc[:19, "geometry"] = gpd.points_from_xy(np.linspace(-105.3, -105.29, 20), np.full(20, 39.75))
+    gdf = pd.concat([gdf, gdf[5:9].assign(date=pd.date_range("2024-03-01", periods=4, freq="5D"))], ignore_index=True)
+    return of_patients(cs.SpaceTimePermutation(), gdf, time=cs.Time("date", "day", max_length=3))
+
+
+def over_time(model):
+    """A square whose cases climb in the last days, under a model that fits each place's total exactly."""
+    table = daily({(14, 38): 9, (14, 39): 12, (14, 40): 15})
+    return cs.scan(squares(), model, id="code", data=table, time=cs.Time("date", "day"), replicates=99, seed=1)
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
 def empty():

@@ -12,6 +12,7 @@ import pyogrio
 import pytest
 import shapely
 from exporting import made
+from exporting.made import contents
 
 import clusterscan as cs
 
@@ -33,10 +34,6 @@ def read(path, layer="clusters", first="clusters"):
     if path.suffix == ".shp" and path.with_suffix(".fields.csv").exists():
         return frame.rename(columns=dict(pd.read_csv(path.with_suffix(".fields.csv")).to_numpy()))
     return frame
-
-
-def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
 @every_format
@@ -118,7 +115,7 @@ def test_each_format_holds_the_settings_and_a_version(tmp_path):
         json.loads(pyarrow.parquet.read_schema(tmp_path / "a.parquet").metadata[b"clusterscan"]),
         json.loads(ElementTree.parse(tmp_path / "a.kml").find(f".//{KML}value").text),
     ]
-    assert all((each["format_version"], each["settings"]["clusters"]) == (1, clusters.settings) for each in found)
+    assert all((each["format_version"], each["settings"]["clusters"]) == (2, clusters.settings) for each in found)
     assert {".qml", ".prj", ".cpg"} <= {path.suffix for path in tmp_path.glob("a_locations.*")}
 
 

@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from exporting import made
+from matplotlib.colors import to_hex
 from matplotlib.image import imread
 
 import clusterscan as cs
+from clusterscan.plot.shading import backdrop
 
 pytestmark = pytest.mark.slow
 
@@ -27,6 +29,10 @@ def results():
         "untested": made.poisson(replicates=0),
         "empty": made.empty(),
         "awkward": made.awkward(),
+        "patients": made.line_list().head(1),
+        "permutation": made.over_time(cs.SpaceTimePermutation("n")),
+        "trend": made.over_time(cs.PoissonTrend("n", population="pop")),
+        "noted": made.poisson(made.noted(made.squares())),
         "local": cs.local_moran(made.squares(), "cases", seed=1),
         "global": cs.moran(made.squares(), "cases", seed=1),
         "chart": cs.shewhart(made.squares()[:2].merge(made.daily({(1, 39): 30})), "n", time="date", by="code"),
@@ -47,8 +53,10 @@ def qgis(results, folder):
     sources = {}
     for suffix in ("gpkg", "shp", "geojson", "kml", "csv"):
         for name, result in results.items():
+            if name in ("patients", "permutation", "trend", "noted") and suffix not in ("gpkg", "shp"):
+                continue
             path = cs.export(result, folder / f"{name}.{suffix}")
-            for layer in ["", "cluster_areas", "locations"] if isinstance(result, cs.Clusters) else [""]:
+            for layer in ["", "cluster_areas", "locations", "cases"] if isinstance(result, cs.Clusters) else [""]:
                 key = f"{name}_{layer}".rstrip("_") + path.suffix
                 inside = f"{path}|layername={layer or 'clusters'}" if isinstance(result, cs.Clusters) else str(path)
                 sources[key] = inside if suffix in ("gpkg", "kml") else str(folder / key)
@@ -56,6 +64,10 @@ def qgis(results, folder):
         clusters = made.on_day(day, made.daily({(14, 19): 25, (14, 20): 25}))
         cs.track(clusters[clusters.p_value <= 0.05], folder / "history.gpkg")
     sources["history"] = f"{folder / 'history.gpkg'}|layername=history"
+    made.squares().to_file(folder / "project.gpkg", layer="tracts")
+    for result in (results["outbreak"], results["both"]):
+        cs.export({"<5 years": result}, folder / "project.gpkg", overwrite=True)
+    sources |= {name: f"{folder / 'project.gpkg'}|layername={name}" for name in ("tracts", "<5 years")}
     request, answer = folder / "request.json", folder / "answer.json"
     request.write_text(json.dumps(sources))
     # QGIS must use its own GDAL and PROJ data, not those of the wheels here. Denver's clocks change in March.
@@ -163,3 +175,31 @@ def test_a_history_shows_each_days_clusters_with_their_status(qgis):
         "1 new",
         "1 grown",
     }
+
+
+@styled
+@pytest.mark.parametrize("name", ["outbreak", "permutation", "trend"])
+def test_scans_in_time_have_the_colours_of_our_own_map(qgis, results, suffix, name):
+    fills = [to_hex(np.divide(each, 255)) for each in legend(qgis[f"{name}_locations.{suffix}"]).fill]
+    assert fills == backdrop(results[name])[1].colors().tolist()
+    assert fills[14] != fills[35]
+
+
+@styled
+def test_a_line_list_marks_the_patients_of_the_clusters_period(qgis, results, suffix):
+    marked = legend(qgis[f"patients_locations.{suffix}"]).label.str.startswith("In a sig")
+    np.testing.assert_array_equal(marked, results["patients"].locations.in_period)
+    cases = qgis[f"patients_cases.{suffix}"]
+    assert legend(cases).label.str.startswith("Case in a significant").sum() == marked.sum() > 0
+    assert {tuple(feature["days"]) for feature in cases["features"]} == {("2024-03-29",)}
+
+
+@styled
+def test_notes_are_the_layers_notes(qgis, suffix):
+    assert "never falls &amp; may be &lt;cumulative&gt;" in qgis[f"noted.{suffix}"]["notes"]
+    assert not qgis[f"both.{suffix}"]["notes"]
+
+
+def test_a_project_opens_with_its_own_layer_and_ours(qgis, results):
+    assert len(qgis["tracts"]["features"]) == 36
+    assert legend(qgis["<5 years"]).label.tolist() == legend(qgis["both.gpkg"]).label.tolist()

@@ -1,6 +1,7 @@
 """Files written by earlier releases must open for ever. Never rewrite those in stored/: add new ones beside them.
 
 Version 1 holds simulated data from made.py: the outbreak, a test, the dtypes, and a history of 19 to 21 March 2024.
+Export version 2 holds the outbreak with a note, and a local test without its input.
 """
 
 import shutil
@@ -14,7 +15,7 @@ import pytest
 from exporting import made
 
 import clusterscan as cs
-from clusterscan.exporting.formats.geopackage import VERSIONS
+from clusterscan.exporting.formats.stamps import VERSIONS
 
 STORED = Path(__file__).with_name("stored")
 
@@ -56,6 +57,22 @@ def test_the_dtypes_of_export_version_1_open(tmp_path):
         assert loaded[name].dropna().tolist() == expected[name].dropna().tolist()
 
 
+def test_export_version_2_opens(tmp_path):
+    loaded = cs.load(copy_of("export-2.gpkg", tmp_path))
+    assert loaded["scan"].notes == [made.NOTE]
+    assert (loaded["scan"].observed[0], loaded["scan"].cases.query("cluster == 1").n.sum()) == (75, 75)
+    assert (loaded["local"].settings["test"], loaded["local"].row.tolist()) == ("local_moran", list(range(36)))
+
+
+def test_settings_that_a_history_has_never_heard_of_are_no_change_of_analysis(tmp_path):
+    path = copy_of("history-1.gpkg", tmp_path)
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute("""UPDATE clusterscan_runs SET settings = json_remove(settings, '$."time.min_length"')""")
+    assert cs.track(on_day(22), path).status[0] == "grown"
+    with pytest.raises(cs.InputError, match="another analysis"):
+        cs.track(made.on_day(23, made.daily(), max_length=4), path)
+
+
 def test_history_version_1_continues(tmp_path):
     path = copy_of("history-1.gpkg", tmp_path)
     today = cs.track(on_day(22), path).iloc[0]
@@ -71,4 +88,6 @@ def test_a_newer_version_is_refused_and_left_alone(kind, tmp_path):
     before = path.read_bytes()
     with pytest.raises(cs.InputError, match=r"format version 99.*Upgrade clusterscan"):
         cs.load(path) if kind == "export" else cs.track(on_day(22), path)
+    with pytest.raises(cs.InputError, match="Upgrade clusterscan" if kind == "export" else "is a history"):
+        cs.export(made.poisson(), path, overwrite=True)
     assert path.read_bytes() == before

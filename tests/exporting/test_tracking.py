@@ -7,11 +7,11 @@ from contextlib import closing
 import geopandas as gpd
 import pandas as pd
 import pytest
-from clusterscan.surveillance.replay.history_file import History
 from exporting import made
 from pandas.testing import assert_frame_equal
 
 import clusterscan as cs
+from clusterscan.surveillance.history_file import History
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

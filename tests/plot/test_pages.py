@@ -126,12 +126,17 @@ def test_a_report_is_self_contained_and_keeps_text_as_text(tmp_path):
 
 def test_a_report_replaces_a_file_only_when_asked_and_finished(tmp_path):
     path, table = tmp_path / "report.html", pd.DataFrame({"a": [1]})
-    path.write_text("old")
+    path.write_text("mine")
+    with pytest.raises(cs.InputError, match="not as clusterscan wrote it"):
+        cs.report(table, path, overwrite=True)
+    assert path.read_text() == "mine"
+    path.unlink()
+    old = cs.report(table, path, title="Earlier").read_bytes()
     with pytest.raises(cs.InputError, match="overwrite=True"):
         cs.report(table, path)
     with pytest.raises(cs.InputError, match="p_value"):
         cs.report(scanned("circle").drop(columns="p_value"), path, overwrite=True)
-    assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
+    assert [each.read_bytes() for each in tmp_path.iterdir()] == [old]
     assert "does not record" in reported(table, tmp_path, overwrite=True).text
     with pytest.raises(cs.InputError, match="must end in"):
         cs.report(table, tmp_path / "report.pdf")

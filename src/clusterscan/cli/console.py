@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from .._version import __version__
-from ..errors import InputError
+from ..errors import DataWarning, InputError
 
 JSON_FORMAT = 1
 
@@ -20,8 +20,9 @@ debug_option = click.option("--debug", is_flag=True, help="Show the traceback of
 _OPTIONS = [
     click.option("-o", "--output", type=Path, metavar="FILE", help="Export here, such as result.gpkg."),
     click.option("--report", type=Path, metavar="FILE", help="Write an HTML report here."),
-    click.option("--no-input", is_flag=True, help="Export clusters without the input, which may be rows of patients."),
-    click.option("--overwrite", is_flag=True, help="Replace files that exist."),
+    click.option("--no-input", is_flag=True, help="Leave the input, which may be rows of patients, out of all output."),
+    click.option("--overwrite", is_flag=True, help="Replace the output of an earlier run."),
+    click.option("--strict", is_flag=True, help="Fail an analysis whose data draw a warning."),
     click.option("--signal-code", type=click.IntRange(3, 125), metavar="N", help="Exit with N if a cluster signals."),
     json_option,
     debug_option,
@@ -42,12 +43,12 @@ class Console:
     """Results go to standard output, as they come or as one JSON document. Warnings and errors go to standard error."""
 
     def __init__(self, as_json: bool, debug: bool) -> None:
-        self._as_json, self._debug = as_json, debug
+        self.as_json, self._debug = as_json, debug
         self._document: dict[str, Any] = {"format": JSON_FORMAT, "version": __version__, "signal": False}
         self._document |= {"analyses": [], "files": [], "warnings": [], "errors": []}
 
     def say(self, text: str) -> None:
-        if not self._as_json:
+        if not self.as_json:
             # A Windows console or a scheduler's log may not hold every letter of a place's name.
             encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
             click.echo(text.encode(encoding, "replace").decode(encoding))
@@ -72,7 +73,7 @@ class Console:
             except Exception as error:
                 if self._debug:
                     raise
-                foreseen = isinstance(error, InputError | OSError)
+                foreseen = isinstance(error, InputError | OSError | DataWarning)
                 self._note("Error", name, error if foreseen else f"{error!r}. Add --debug to see where.")
 
     def _note(self, kind: str, name: str, message: object) -> None:
@@ -83,6 +84,6 @@ class Console:
 
     def finish(self, signal_code: int | None = None) -> int:
         """The exit code."""
-        if self._as_json:
+        if self.as_json:
             click.echo(json.dumps(self._document, indent=1, allow_nan=False))
         return 1 if self._document["errors"] else (signal_code or 0) * self._document["signal"]

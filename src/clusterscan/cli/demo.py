@@ -8,6 +8,8 @@ import clusterscan as cs
 
 from .console import Console, debug_option
 
+_SOFTWARE = "clusterscan demo"
+
 
 @click.command(short_help="Scan real data, and write a map and a GeoPackage.")
 @click.option("--out", type=Path, default="demo", metavar="FOLDER", show_default=True, help="Where to write.")
@@ -22,9 +24,13 @@ def demo(out: Path, debug: bool) -> int:
     with console.attempting():
         from matplotlib.figure import Figure
 
+        from ..files import publish, require_room, staging, text_after
         from .showing import table_text
 
         out.mkdir(parents=True, exist_ok=True)
+        picture = out / "nc_sids.png"
+        ours = [picture] if text_after(picture, _SOFTWARE.encode(), 1) or _is_of_first_release(picture) else []
+        require_room([picture], ours, overwrite=True)
         counties = cs.datasets.load("nc_sids")
         console.say(
             f"Sudden infant deaths in North Carolina, 1974-78: {counties['deaths74'].sum():,} deaths among "
@@ -43,8 +49,20 @@ def demo(out: Path, debug: bool) -> int:
         # A figure of its own needs no display.
         figure = Figure(figsize=(9, 7), layout="constrained")
         cs.plot.clusters(clusters, ax=figure.add_subplot(), title="Sudden infant deaths, North Carolina, 1974-78")
-        figure.savefig(picture := out / "nc_sids.png", dpi=150, bbox_inches="tight")
+        with staging(picture) as folder:
+            figure.savefig(folder / picture.name, dpi=150, bbox_inches="tight", metadata={"Software": _SOFTWARE})
+            publish(folder, picture, overwrite=True, ours=ours)
         console.wrote(picture)
         cs.export(clusters, layers := out / "nc_sids.gpkg", overwrite=True)
         console.wrote(layers)
     return console.finish()
+
+
+def _is_of_first_release(picture: Path) -> bool:
+    """Release 0.1 left no mark on its map, but wrote its GeoPackage straight after it."""
+    from ..exporting.formats.geopackage import contents_of
+
+    layers = picture.with_suffix(".gpkg")
+    if not (picture.exists() and contents_of(layers).ours):
+        return False
+    return 0 <= layers.stat().st_mtime - picture.stat().st_mtime < 60

@@ -1,64 +1,98 @@
 """Carry out a plan."""
 
+import warnings
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import clusterscan as cs
 
-from ..errors import InputError
-from ..exporting.export import checked_target
+from ..errors import DataWarning
+from ..reporting.page import write_report
+from ..reporting.sections import Signals
+from ..results.access import is_scan, notes_of, record_of
+from ..results.clusters import clusters_from
+from ..results.findings import findings_from
+from ..results.privacy import without_input
+from ..study.cautions import collecting, leave_notes
 from .arguments import Arguments
 from .console import Console
-from .plan import Plan
-from .showing import as_record, as_text, signalling
+from .plan import Plan, Step
+from .showing import Outcome, as_record, as_text, rule_of, signalling
+from .targets import check_targets
 
 
 def execute(
-    plan: Plan, console: Console, output: Path | None, report: Path | None, overwrite: bool, no_input: bool
+    plan: Plan,
+    console: Console,
+    output: Path | None,
+    report: Path | None,
+    overwrite: bool,
+    no_input: bool,
+    strict: bool = False,
 ) -> None:
     """The options outrank the plan's own. One analysis that fails does not stop the others."""
-    output, report, overwrite = output or plan.output, report or plan.report, overwrite or plan.overwrite
-    exports = [each for each in (output, *(step.output for step in plan.steps)) if each]
-    _check_targets([*exports, report] if report else exports, overwrite)
-    if report is not None and report.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"A report is a web page, so its name must end in .html, which {report.name} does not.")
-    for path in exports:
-        checked_target(_made_room(path), overwrite=True)
-    export = partial(cs.export, overwrite=overwrite, include_input=plan.include_input and not no_input)
+    plan = replace(
+        plan,
+        output=(output and output.expanduser()) or plan.output,
+        report=(report and report.expanduser()) or plan.report,
+        overwrite=overwrite or plan.overwrite,
+        include_input=plan.include_input and not no_input,
+    )
+    check_targets(plan)
+    export = partial(cs.export, overwrite=plan.overwrite, include_input=plan.include_input)
     results: dict[str, pd.DataFrame] = {}
+    rules: list[Signals | None] = []
     arguments = Arguments(plan, results)
     for step in plan.steps:
         with console.attempting(step.name if len(plan.steps) > 1 else ""):
-            keywords, notes = arguments.of(step)
-            result = step.function(**keywords)
+            result, filters = _analysed(step, arguments, strict=strict or plan.strict)
             signals = signalling(step, result)
             if step.history is not None:
-                result = cs.track(result, _made_room(step.history))
+                step.history.parent.mkdir(parents=True, exist_ok=True)
+                result = cs.track(result, step.history)
             results[step.name] = result
-            console.result(as_record(step, result, signals, notes), as_text(step, result, signals, notes))
+            rules.append(_own_rule(step, result, signals))
+            outcome = Outcome(step, result if plan.include_input else without_input(result), signals, filters)
+            record = as_record(outcome, with_cases=console.as_json and plan.include_input)
+            console.result(record, as_text(outcome))
             if step.output is not None:
                 export(result, step.output)
                 console.wrote(step.output)
     everything: Any = results if len(plan.steps) > 1 else next(iter(results.values()), None)
-    if output is not None and results:
+    if plan.output is not None and results:
         with console.attempting():
-            console.wrote(export(everything, output))
-    if report is not None and results:
+            console.wrote(export(everything, plan.output))
+    if plan.report is not None and results:
         with console.attempting():
-            console.wrote(cs.report(everything, _made_room(report), overwrite=overwrite))
+            write_report(everything, plan.report, rules, overwrite=plan.overwrite, include_input=plan.include_input)
+            console.wrote(plan.report)
 
 
-def _check_targets(paths: list[Path], overwrite: bool) -> None:
-    for path in paths:
-        if paths.count(path) > 1:
-            raise InputError(f"{path} is the output of more than one analysis. Give each its own, or one at the top.")
-        if path.exists() and not overwrite:
-            raise InputError(f"{path} exists. Pass --overwrite to replace it.")
+def _analysed(step: Step, arguments: Arguments, *, strict: bool) -> tuple[pd.DataFrame, list[str]]:
+    """The result, which keeps the notes made while its tables were read, and the count of each filter."""
+    with warnings.catch_warnings(), collecting() as notes:
+        if strict:
+            warnings.simplefilter("error", DataWarning)
+        keywords, filters = arguments.of(step)
+        result = step.function(**keywords)
+    return _with_notes(result, list(dict.fromkeys([*notes, *notes_of(result)]))), filters
 
 
-def _made_room(path: Path) -> Path:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    return path
+def _with_notes(result: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    if notes == notes_of(result):
+        return result
+    if is_scan(result):
+        return clusters_from(replace(record_of(result), notes=tuple(notes)), result)
+    leave_notes(result, notes)
+    return findings_from(result) if "settings" in result.attrs else result
+
+
+def _own_rule(step: Step, result: pd.DataFrame, signals: np.ndarray) -> Signals | None:
+    """None unless the step sets a limit of its own, which the result knows nothing of."""
+    words = rule_of(step, result)
+    return Signals(signals, words) if words else None

@@ -9,15 +9,21 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError
-from ..files import path_of, publish, refuse_existing, staging
-from .formats import geopackage
+from ..files import has_content, publish, staging
+from ..results.access import is_scan, notes_of
+from ..results.privacy import without_input
+from ..scratch import fingerprint
+from ..study.cautions import caution
+from .destination import Destination, destination_of, require_free
+from .earlier import ENDINGS, checksum, side_file
+from .formats import geopackage, shapefile
 from .formats.globe import write_geojson, write_kml
-from .formats.shapefile import COMPANIONS, of_one_dimension, write_shapefile
+from .formats.stamps import stamp
 from .formats.tables import write_csv, write_parquet
 from .layers import Layer, file_names, layer_names, layers_of, recorded_settings
 from .stored.results import has_input, store
 
-_SUFFIXES = (".gpkg", ".shp", ".geojson", ".parquet", ".geoparquet", ".kml", ".csv")
+_MOST_FIELDS = {".gpkg": geopackage.MOST_FIELDS, ".shp": shapefile.MOST_FIELDS}
 
 
 def export(
@@ -33,15 +39,16 @@ def export(
     ----------
     results : Clusters, DataFrame or dict
         A scan, the frame of a test, or ``{layer name: result}``. A scan has the layers ``clusters``,
-        ``cluster_areas`` and ``locations``; under a name, ``<name>``, ``<name>_areas`` and ``<name>_locations``.
+        ``cluster_areas``, ``locations`` and ``cases``; under a name, ``<name>``, ``<name>_areas`` and so on.
     path : str or Path
         Its suffix picks the format: .gpkg, .shp, .geojson, .parquet, .kml or .csv. Where a file holds one layer, the
         first goes in `path` and each other in ``<stem>_<layer>`` beside it.
     overwrite : bool
-        Replace existing files. If writing fails, they stay as they were.
+        Replace an earlier export. Other files, and the other layers and styles of a GeoPackage, are never replaced.
+        If writing fails, everything stays as it was.
     include_input : bool
-        A scan's export holds its input, **which may be rows of patients**. False writes the clusters alone: no
-        ``locations``, no ``cluster_areas``, and no input for `load`.
+        An export holds the input, **which may be rows of patients**. False writes a scan's clusters alone, and only
+        a local test's own columns, with its shapes if they are areas.
 
     Returns
     -------
@@ -57,80 +64,85 @@ def export(
     ...     len(cs.read(cs.export(clusters, f"{folder}/sids.gpkg"), layer="locations"))
     100
     """
-    target = checked_target(path, overwrite=overwrite)
-    named = _named(results)
-    layers = [
-        layer
-        for name, result in named.items()
-        for layer in layers_of(name, result, with_input=include_input and has_input(result))
-    ]
-    suffix, outdated = target.suffix.lower(), []
+    named = {name: each if include_input else without_input(each) for name, each in _named(results).items()}
+    wanted = {
+        name: layer_names(name, each, with_input=include_input and has_input(each)) for name, each in named.items()
+    }
+    destination = destination_of(path, wanted)
+    require_free(destination, overwrite=overwrite)
+    target, suffix = destination.path, destination.path.suffix.lower()
+    layers = [layer for name, result in named.items() for layer in _layers(destination, name, result)]
     with staging(target) as folder:
         if suffix == ".gpkg":
-            with geopackage.created(folder / target.name, layers, "export") as database:
+            before = fingerprint(target)
+            with geopackage.created(folder / target.name, layers, "export", base=target) as database:
                 store(database, named, include_input=include_input)
+            if fingerprint(target) != before:
+                raise InputError(f"Another program wrote to {target} meanwhile, so it stays as it is. Export again.")
         elif suffix == ".kml":
-            write_kml(layers, folder / target.name, _about(named))
+            write_kml(layers, folder / target.name, _about(named, destination))
         else:
-            _write_apart(layers, folder / target.name, _about(named))
-            outdated = _companions(target, [each for pair in named.items() for each in layer_names(*pair)])
-        publish(folder, target, overwrite=overwrite, outdated=outdated)
+            _write_apart(layers, folder, destination, _about(named, destination))
+        publish(folder, target, overwrite=overwrite, ours=destination.earlier)
     return Path(path).expanduser()
-
-
-def checked_target(path: str | os.PathLike, *, overwrite: bool) -> Path:
-    """Where an export would go. It can be asked before a long scan."""
-    target = path_of("path", path)
-    if target.suffix.lower() not in _SUFFIXES:
-        raise InputError(f"The suffix of {target.name} names no format. Use one of: {', '.join(_SUFFIXES)}.")
-    if not overwrite:
-        refuse_existing([target])
-    return target
 
 
 def _named(results: Any) -> dict[str | None, pd.DataFrame]:
     named = dict(results) if isinstance(results, Mapping) else {None: results}
     if not named:
         raise InputError("results is empty. Give at least one result.")
-    taken = set()
     for name, result in named.items():
         if not isinstance(result, pd.DataFrame):
             raise InputError(f"A result is a frame, not a {type(result).__name__}. Give one, or {{layer name: frame}}.")
         if isinstance(results, Mapping) and not (isinstance(name, str) and name.strip() and name.isprintable()):
             raise InputError(f"{name!r} cannot name a layer. Use one line of text.")
-        for layer in layer_names(name, result):
-            if layer.casefold().startswith(geopackage.RESERVED_PREFIXES):
-                raise InputError(f"Names such as {layer!r} are kept for a GeoPackage's own tables. Choose another.")
-            if layer.casefold() in taken:
-                raise InputError(f"Two layers would be named {layer!r}, apart from case. Rename one result.")
-            taken.add(layer.casefold())
     return named
 
 
-def _about(named: Mapping[str | None, pd.DataFrame]) -> dict[str, Any]:
-    settings = {layer_names(name, result)[0]: recorded_settings(result) for name, result in named.items()}
-    return {**geopackage.stamp("export"), "settings": settings}
+def _layers(destination: Destination, name: str | None, result: pd.DataFrame) -> list[Layer]:
+    """A table of cases that does not suit the format, or whose name is taken, must not stop the export."""
+    layers = layers_of(destination.layers[name], result)
+    if not is_scan(result) or len(layers) == 1:
+        return layers
+    cases, usual, suffix = layers[-1], layer_names(name, result)[-1], destination.path.suffix.lower()
+    if cases.table.num_columns > _MOST_FIELDS.get(suffix, cases.table.num_columns):
+        caution(f"The layer {usual!r} is left out: its {cases.table.num_columns:,} columns are too many for {suffix}.")
+        return layers[:-1]
+    if cases.name != usual:
+        caution(f"The name {usual!r} is taken, so the clusters' cases are in the layer {cases.name!r}.")
+    return layers
 
 
-def _write_apart(layers: Sequence[Layer], path: Path, about: dict[str, Any]) -> None:
+def _about(named: Mapping[str | None, pd.DataFrame], destination: Destination) -> dict[str, Any]:
+    by_layer = {destination.layers[name][0]: result for name, result in named.items()}
+    return {
+        **stamp("export"),
+        "notes": {layer: notes_of(result) for layer, result in by_layer.items()},
+        "settings": {layer: recorded_settings(result) for layer, result in by_layer.items()},
+    }
+
+
+def _write_apart(layers: Sequence[Layer], folder: Path, destination: Destination, about: dict[str, Any]) -> None:
     """A file for each layer."""
-    suffix = path.suffix.lower()
+    target, suffix = destination.path, destination.path.suffix.lower()
     if suffix == ".shp":
-        layers = [part for layer in layers for part in of_one_dimension(layer)]
-    files = {}
-    for layer, name in zip(layers, file_names(path, [layer.name for layer in layers]), strict=True):
-        if suffix in (".shp", ".csv"):
-            (write_shapefile if suffix == ".shp" else write_csv)(layer, path.with_name(name))
-            crs = None if layer.shapes is None else layer.shapes.crs
-            files[name] = {"layer": layer.name, "crs": crs and crs.to_string()}
+        layers = [part for layer in layers for part in shapefile.of_one_dimension(layer)]
+    named = dict(zip(file_names(target, [layer.name for layer in layers]), layers, strict=True))
+    about = {**about, "files": {name: _entry(layer) for name, layer in named.items()}}
+    for name, layer in named.items():
+        if suffix in ENDINGS:
+            (shapefile.write_shapefile if suffix == ".shp" else write_csv)(layer, folder / name)
         else:
-            (write_geojson if suffix == ".geojson" else write_parquet)(layer, path.with_name(name), about)
-    if files:  # These formats have no room for the settings.
-        path.with_name(f"{path.name}.json").write_text(json.dumps({**about, "files": files}, indent=1), "utf-8")
+            (write_geojson if suffix == ".geojson" else write_parquet)(layer, folder / name, about)
+    for style in list(folder.glob("*.qml")):
+        if has_content(theirs := target.with_name(style.name)) and theirs not in destination.earlier:
+            style.unlink()
+    if suffix in ENDINGS:
+        about["sha256"] = {each.name: checksum(each) for each in sorted(folder.iterdir())}
+        text = json.dumps(about, indent=1, ensure_ascii=False)
+        side_file(folder / target.name).write_text(text, "utf-8", errors="backslashreplace")
 
 
-def _companions(path: Path, layers: Sequence[str]) -> list[str]:
-    """Every file that an export of these layers can have. One left from an earlier export would pass for current."""
-    endings = {".shp": COMPANIONS, ".csv": (".csvt",)}.get(path.suffix.lower(), ())
-    names = file_names(path, layers)
-    return [*names[1:], *(Path(name).stem + ending for name in names for ending in endings)]
+def _entry(layer: Layer) -> dict[str, str | None]:
+    crs = None if layer.shapes is None else layer.shapes.crs
+    return {"layer": layer.name, "crs": crs and crs.to_string()}

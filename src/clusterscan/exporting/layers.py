@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +12,30 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyogrio
+import pyproj
 import shapely
 
 from ..errors import InputError
-from ..results.access import is_scan, sides_of
+from ..results.access import alpha_of, is_scan, notes_of, record_of, sides_of
+from ..results.backdrop import backdrop_of, figure_of, rows_are_people
 from ..results.frames import json_safe
+from ..results.listing import cases_up_to, on_the_map
+from ..study.cautions import silenced
 from .fields import distinct_names, fields_of
+from .styles.places import case_style, shaded_style
 from .styles.symbols import Style, style_of
 
 _KINDS = ("Point", "LineString", "Polygon")
+#: Spreadsheets stop at about this many rows, and overlapping clusters can repeat each case many times.
+_MOST_CASES = 1_000_000
+#: The columns of `locations` that cover the dates of the first cluster.
+_IN_PERIOD = {
+    "observed": "period_obs",
+    "expected": "period_exp",
+    "rr": "period_rr",
+    "mean_in": "period_mean",
+    "dominant": "period_dominant",
+}
 
 
 @dataclass(frozen=True)
@@ -30,6 +45,7 @@ class Layer:
     #: None for a plain table.
     shapes: gpd.GeoSeries | None
     style: Style
+    notes: Sequence[str] = ()
 
     @property
     def dimension(self) -> int:
@@ -56,27 +72,60 @@ def recorded_settings(result: pd.DataFrame) -> dict[str, Any]:
     return json_safe(settings) if isinstance(settings, Mapping) else {}
 
 
-def layer_names(name: str | None, result: pd.DataFrame) -> list[str]:
+def scan_layer_names(name: str | None) -> list[str]:
+    if name is None:
+        return ["clusters", "cluster_areas", "locations", "cases"]
+    return [name, f"{name}_areas", f"{name}_locations", f"{name}_cases"]
+
+
+def layer_names(name: str | None, result: pd.DataFrame, *, with_input: bool = True) -> list[str]:
     """The layers of a result. `name` is its key, if it came in a mapping."""
     if not is_scan(result):
         return [name or str(recorded_settings(result).get("test") or "results")]
-    return ["clusters", "cluster_areas", "locations"] if name is None else [name, f"{name}_areas", f"{name}_locations"]
+    return scan_layer_names(name)[: None if with_input else 1]
 
 
-def layers_of(name: str | None, result: pd.DataFrame, *, with_input: bool) -> list[Layer]:
-    names, settings = layer_names(name, result), recorded_settings(result)
+def layers_of(names: Sequence[str], result: pd.DataFrame) -> list[Layer]:
+    """A layer for each of `names`, which stand for those of `layer_names`."""
+    settings = recorded_settings(result)
     if not is_scan(result):
-        return [layer_of(names[0], result, settings)]
+        return [replace(layer_of(names[0], result, settings), notes=notes_of(result))]
     # After filtering, an unnamed index only repeats what the column "cluster" says.
     clusters = result.reset_index(drop=True) if result.index.names == [None] else result
     if settings["direction"] == "both":
         with suppress(InputError):  # Without the input or the columns that tell, the style makes do with those it has.
             settings["sides"] = dict(zip(clusters["cluster"].tolist(), sides_of(clusters), strict=True))
     layers = [layer_of(names[0], clusters, settings, "windows")]
-    if with_input:
+    if len(names) > 1:
         layers.append(layer_of(names[1], clusters.areas, settings, "areas"))
-        layers.append(layer_of(names[2], clusters.locations, settings, "places"))
-    return layers
+        layers += [_locations(names[2], clusters, settings), _cases(names[3], clusters, settings)]
+    return [replace(layer, notes=notes_of(result)) for layer in layers]
+
+
+def _locations(name: str, clusters: pd.DataFrame, settings: Mapping[str, Any]) -> Layer:
+    """An outbreak or a trend does not show in a place's totals, so such scans are shaded as `plot.clusters` does."""
+    layer, analysis = layer_of(name, clusters.locations, settings, "places"), record_of(clusters).analysis
+    if analysis.time is None or analysis.window is None or rows_are_people(analysis):
+        return layer
+    with silenced():
+        values, during = backdrop_of(clusters if "p_value" in clusters.columns else clusters.assign(p_value=np.nan))
+    figure = figure_of(analysis, values)
+    if figure is None or (figure.counts is None and not figure.bands):
+        return layer
+    wanted = _IN_PERIOD if during else {"trend_in": "trend_in"}
+    own = [each for each in wanted if each in values]
+    added = dict(zip(own, distinct_names([wanted[each] for each in own], layer.table.column_names), strict=True))
+    table = layer.table
+    for field, column in zip(added.values(), fields_of(values[own]).columns, strict=True):
+        table = table.append_column(field, column)
+    return replace(layer, table=table, style=shaded_style(figure, added.get(figure.column, figure.column), during))
+
+
+def _cases(name: str, clusters: pd.DataFrame, settings: Mapping[str, Any]) -> Layer:
+    cases = on_the_map(cases_up_to(clusters, _MOST_CASES, "the layer of cases")[0], clusters)
+    layer, alpha = layer_of(name, cases, settings, "places"), alpha_of(clusters)
+    significant = clusters["cluster"][clusters["p_value"] <= alpha].tolist() if "p_value" in clusters.columns else []
+    return replace(layer, style=case_style(layer.table, settings, significant))
 
 
 def layer_of(name: str, frame: pd.DataFrame, settings: Mapping[str, Any], role: str | None = None) -> Layer:
@@ -86,6 +135,17 @@ def layer_of(name: str, frame: pd.DataFrame, settings: Mapping[str, Any], role: 
     if not table.num_columns:  # Arrow cannot count the rows of no columns.
         table = pa.table({"index": np.arange(len(frame))})
     return Layer(name, table, shapes, style_of(table, settings, polygons=_dimension(shapes) == 2, role=role))
+
+
+def is_on_earth(crs: pyproj.CRS | None) -> bool:
+    """Whether coordinates can be turned into longitude and latitude."""
+    if crs is None:
+        return False
+    try:
+        pyproj.Transformer.from_crs(crs, 4326)
+    except pyproj.exceptions.ProjError:
+        return False
+    return True
 
 
 def file_names(path: Path, layers: Sequence[str]) -> list[str]:

@@ -1,21 +1,19 @@
 """How each location is coloured under the clusters."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import shapely
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ..results import styling
-from ..results.access import alpha_of, extents_of, floats, record_of
-from ..results.summary import notable, period_of
-from ..study.layout import Region
-from ..wording import number
+from ..results.access import floats, record_of
+from ..results.backdrop import are_points as are_points
+from ..results.backdrop import backdrop_of, fifths, figure_of, label_colors, rows_are_people
+from ..results.backdrop import place_values as place_values
 from .canvas import Canvas
 from .figures import Key
 
@@ -58,10 +56,6 @@ class Shading:
         return {self.title: [(swatch(color, are_points(shapes)), words) for words, color in self.legend()]}
 
 
-def are_points(shapes: np.ndarray) -> bool:
-    return bool((shapely.get_dimensions(shapes) <= 0).all())
-
-
 def swatch(color: Any, point: bool) -> Any:
     if point:
         return Line2D([], [], linestyle="", marker="o", markersize=6, color=color, mec=styling.BORDER, mew=0.4)
@@ -78,69 +72,34 @@ def banded(title: str, values: np.ndarray, bands: Sequence[styling.Band] = styli
     return Shading(title, [band[:2] for band in bands], styling.classify(values, bands), rank, scale=True)
 
 
-def by_quantile(title: str, values: np.ndarray, reference: np.ndarray | None = None) -> Shading:
-    """Fifths of the values, or of `reference`."""
-    known = values if reference is None else reference
-    known = known[np.isfinite(known)]
-    if not len(known) or not np.ptp(known):
-        return plain(len(values))
-    cuts = np.unique([float(f"{cut:.4g}") for cut in np.quantile(known, np.arange(1, 5) / 5)])
-    words = [f"{number(low)} to {number(high)}" for low, high in itertools.pairwise(cuts)]
-    words = [f"{number(cuts[0])} or less", *words, f"Over {number(cuts[-1])}"]
-    colors = [band.color for band in styling.RELATIVE_RISK]
-    edges, picks = [-np.inf, *cuts, np.inf], np.linspace(0, len(colors) - 1, len(words)).round().astype(int)
-    bands = [styling.Band(text, colors[picks[at]], *edges[at : at + 2]) for at, text in enumerate(words)]
-    return banded(title, values, bands)
+def by_quantile(title: str, values: np.ndarray) -> Shading:
+    return banded(title, values, bands) if (bands := fifths(values)) else plain(len(values))
 
 
 def by_label(title: str, labels: np.ndarray, counts: pd.Series) -> Shading:
     """A colour for each label in `counts`. If they are too many, the rarest share one. The commonest is drawn first."""
-    crowded = len(counts) > len(styling.DISTINCT)
-    kept = list((counts.nlargest(len(styling.DISTINCT) - 1) if crowded else counts).index)
-    codes = pd.Index(kept).get_indexer(labels)
-    codes = np.where((codes < 0) & pd.notna(labels), len(kept), codes)
-    classes = [*zip(kept, styling.DISTINCT, strict=False), ("Other", styling.NOT_SIGNIFICANT)]
-    return Shading(title, classes, codes, [*-counts[kept], -np.inf])
-
-
-def place_values(analysis: Any, periods: np.ndarray | None = None) -> pd.DataFrame:
-    """The model's columns for each row of the input: over the whole study, or for its location in some periods."""
-    fit, study = analysis.stage.fit, analysis.stage.study
-    if periods is None:
-        return pd.DataFrame(fit.place_columns())
-    regions = [Region(location, periods) for location in np.arange(len(study.space))[:, None]]
-    return pd.DataFrame(fit.columns(regions)).iloc[study.place].reset_index(drop=True)
+    colors = label_colors(counts)
+    codes = pd.Index(list(colors)).get_indexer(labels)
+    codes = np.where((codes < 0) & pd.notna(labels), len(colors), codes)
+    classes = [*colors.items(), ("Other", styling.NOT_SIGNIFICANT)]
+    return Shading(title, classes, codes, [*-counts[list(colors)], -np.inf])
 
 
 def shading_of(analysis: Any, values: pd.DataFrame, during: str = "") -> Shading:
     """The colouring that suits the model's columns. Its classes are the same for any periods."""
-    whole, during = place_values(analysis), f"\n{during}" if during else ""
-    # Where rows are single people, each one's own risk would be all or nothing.
-    people = "observed" in whole and (whole["observed"] <= 1).mean() >= 0.9
-    people = people and are_points(np.asarray(analysis.gdf.geometry.array))
-    if "dominant" in values:
-        counts = pd.Series({name.removeprefix("obs_"): whole[name].sum() for name in whole if name.startswith("obs_")})
-        title = "Category" if people else "Category with the highest risk"
-        return by_label(title + during, values["dominant"].to_numpy(dtype=object, na_value=None), counts)
-    if "trend_in" in values:
-        return by_quantile("Trend in each place (%)", floats(values, "trend_in"))
-    if "rr" in values and people:
+    figure, during = figure_of(analysis, values), f"\n{during}" if during else ""
+    if figure is not None and figure.counts is not None:
+        labels = values[figure.column].to_numpy(dtype=object, na_value=None)
+        return by_label(figure.title + during, labels, figure.counts)
+    if figure is None or not figure.bands:
+        return plain(len(values))
+    if figure.column == "rr" and rows_are_people(analysis):
         has_case = (floats(values, "observed") > 0).astype(int)
         return Shading("Locations" + during, [("No case", styling.NO_DATA), ("Case", _CASE)], has_case)
-    if "rr" in values:
-        return banded("Relative risk in each place" + during, floats(values, "rr"))
-    if "mean_in" in values:
-        return by_quantile("Mean in each place" + during, floats(values, "mean_in"), floats(whole, "mean_in"))
-    return plain(len(values))
+    return banded(figure.title + during, floats(values, figure.column), figure.bands)
 
 
 def backdrop(clusters: Any) -> tuple[pd.DataFrame, Shading]:
-    """Each row's values and colour. A short outbreak would vanish in the totals, so they cover the first cluster."""
-    analysis = record_of(clusters).analysis
-    if not analysis.scans_time or analysis.window is None or not len(clusters):
-        is_trend = analysis.time is not None and not analysis.scans_time
-        values = place_values(analysis, np.arange(1) if is_trend else None)
-        return values, shading_of(analysis, values)
-    periods = extents_of(clusters)[notable(clusters, alpha_of(clusters))[0]].periods
-    values = place_values(analysis, periods)
-    return values, shading_of(analysis, values, period_of(analysis, periods))
+    """Each row's values and colour."""
+    values, during = backdrop_of(clusters)
+    return values, shading_of(record_of(clusters).analysis, values, during)

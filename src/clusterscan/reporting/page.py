@@ -1,7 +1,8 @@
 """The report's page."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -12,22 +13,26 @@ import pandas as pd
 from .. import plot
 from .._version import __version__
 from ..errors import InputError
-from ..files import path_of, publish, refuse_existing, staging
+from ..files import path_of, publish, require_room, staging, text_after
 from ..plot.figures import named, off_screen
 from ..plot.significance_maps import ground_of, is_mappable, share_ground
 from ..results.styling import DISTINCT
 from .methods import Bibliography
-from .sections import Picture, section_of
+from .sections import Choices, Picture, Signals, section_of
+
+_TITLE = "Cluster analysis"
+_FOOTER = b"<footer>Made with clusterscan "
 
 
 def report(
     results: pd.DataFrame | Mapping[str, pd.DataFrame],
     path: str | os.PathLike,
     *,
-    title: str = "Cluster analysis",
+    title: str = _TITLE,
     notes: str = "",
     basemap: Any = False,
     overwrite: bool = False,
+    include_input: bool = True,
 ) -> Path:
     """Write one HTML page with each result's findings, map, table, charts, and methods with citations.
 
@@ -45,7 +50,9 @@ def report(
     basemap : bool, str or xyzservices.TileProvider
         As for `plot.clusters`.
     overwrite : bool
-        Replace an existing file. If writing fails, it stays as it was.
+        Replace an earlier report. Any other file is never replaced. If writing fails, the file stays as it was.
+    include_input : bool
+        False leaves out the maps of points, and the ids, groups and dates of a local test's rows.
 
     Returns
     -------
@@ -61,28 +68,59 @@ def report(
     ...     "Kulldorff 1997" in cs.report(clusters, f"{folder}/sids.html").read_text(encoding="utf-8")
     True
     """
+    write_report(
+        results, path, title=title, notes=notes, basemap=basemap, overwrite=overwrite, include_input=include_input
+    )
+    return Path(path)
+
+
+def checked_name(path: Path) -> Path:
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"A report is an HTML page, so its name must end in .html, unlike {path.name!r}.")
+    return path
+
+
+def earlier_report(path: Path) -> list[Path]:
+    """The file, if it is one of our reports."""
+    return [path] if text_after(path, _FOOTER, 1) else []
+
+
+def write_report(
+    results: pd.DataFrame | Mapping[str, pd.DataFrame],
+    path: str | os.PathLike,
+    signals: Sequence[Signals | None] = (),
+    *,
+    title: str = _TITLE,
+    notes: str = "",
+    basemap: Any = False,
+    overwrite: bool,
+    include_input: bool,
+) -> None:
+    """`report`, for results that may each be judged by a rule for a signal."""
     target = path_of("path", path)
-    if Path(path).suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"A report is an HTML page, so its name must end in .html, unlike {Path(path).name!r}.")
-    if not overwrite:
-        refuse_existing([target])
-    results, books = named(results), Bibliography()
-    mapped = {name: result for name, result in results.items() if is_mappable(result)}
-    together = len(mapped) > 1 and share_ground(mapped.values())
-    ground, overview = ground_of(mapped.values()) if together else None, None
-    with staging(target) as folder, off_screen():
+    checked_name(Path(path))
+    require_room([target], earlier_report(target), overwrite=overwrite)
+    results, choices = named(results), Choices(Bibliography(), basemap, None, include_input)
+    mapped = {name: result for name, result in results.items() if is_mappable(result) and choices.may_map(result)}
+    together, overview = len(mapped) > 1 and share_ground(mapped.values()), None
+    with off_screen():
+        if together:
+            choices = replace(choices, ground=ground_of(mapped.values()))
         if together and len(mapped) <= len(DISTINCT):
             overview = Picture.of(plot.layers(mapped, basemap=basemap, title=""), "What each analysis found.")
-        sections = [section_of(str(name), result, books, basemap, ground) for name, result in results.items()]
-        template = (resources.files(__package__) / "page.html").read_text(encoding="utf-8")
-        page = jinja2.Template(template, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined).render(
-            title=str(title),
-            notes=[each for each in str(notes).split("\n\n") if each.strip()],
-            overview=overview,
-            sections=sections,
-            references=books.entries(),
-            version=__version__,
-        )
+        sections = [
+            section_of(str(name), result, choices, rule)
+            for (name, result), rule in zip(results.items(), signals or [None] * len(results), strict=True)
+        ]
+    template = (resources.files(__package__) / "page.html").read_text(encoding="utf-8")
+    page = jinja2.Template(template, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined).render(
+        title=str(title),
+        notes=[each for each in str(notes).split("\n\n") if each.strip()],
+        overview=overview,
+        sections=sections,
+        references=choices.books.entries(),
+        version=__version__,
+    )
+    with staging(target) as folder:
         (folder / target.name).write_text(page, encoding="utf-8", errors="replace")
-        publish(folder, target, overwrite=overwrite)
-    return Path(path)
+        publish(folder, target, overwrite=overwrite, ours=earlier_report(target))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from geopandas.array import GeometryDtype
 
-from ..wording import number, p_number
+from ..wording import number, p_number, recurrence_text
 from .access import alpha_of, p_values_of, record_of
 from .summary import finding, headline, noted
 
@@ -44,6 +44,17 @@ def units(clusters: Any) -> dict[str, str]:
     return {"recurrence": f"Recurrence ({'steps' if time is not None and time.unit == 'step' else 'days'})"}
 
 
+def with_recurrence_in_words(clusters: Any) -> pd.DataFrame:
+    """As the text about a cluster gives it."""
+    periods = record_of(clusters).study.periods
+    if "recurrence" not in clusters.columns or periods is None:
+        return clusters
+    waits = clusters["recurrence"]
+    return clusters.assign(
+        recurrence=[None if pd.isna(each) else recurrence_text(each, periods.dated) for each in waits]
+    )
+
+
 def is_p_value(name: Any) -> bool:
     return str(name).startswith("p_") or name == "pooled_p"
 
@@ -61,11 +72,15 @@ def cell(name: Any, value: Any, alpha: float) -> str:
     return number(value) if name in _COUNTS and isinstance(value, int | np.integer) else str(value)
 
 
-def table(frame: pd.DataFrame, most: int | None, headings: dict[Any, str] | None = None) -> str:
-    """The first rows, without geometry. Significant rows are bold."""
+def table(
+    frame: pd.DataFrame, most: int | None, headings: dict[Any, str] | None = None, signals: np.ndarray | None = None
+) -> str:
+    """The first rows, without geometry. The `signals` are bold, or else the significant rows."""
     alpha, shown = alpha_of(frame), frame.iloc[:most]
     strong = np.zeros(len(shown), dtype=bool)
-    if "alarm" in shown.columns:
+    if signals is not None:
+        strong = signals[:most]
+    elif "alarm" in shown.columns:
         strong = shown["alarm"].to_numpy(dtype=bool)
     elif "p_value" in shown.columns:
         strong = p_values_of(shown) <= alpha

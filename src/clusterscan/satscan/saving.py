@@ -1,15 +1,23 @@
 """What the writers of SaTScan's files share."""
 
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..files import publish, require_room, staging, writing
+from ..study.cautions import silenced
 from ..study.space import Space
+from .finding import find
+from .parameters import Parameters, is_setting
+from .vocabulary import TABLES
+
+_INPUT_SETTINGS = ("CoordinatesFile", "GridFile", "LocationsNetworkFilename", "AdjustmentsByKnownRelativeRisksFilename")
+_OWN_SETTINGS = {"ResultsFile=results.txt", "Version=10.3.2", "CaseFile=input.cas"}
 
 
 def spelt(value: object) -> str:
@@ -34,19 +42,49 @@ def coordinates(space: Space) -> np.ndarray:
     return np.column_stack([latitude, np.where(longitude > 180, longitude - 360, longitude)]).round(12)
 
 
-def targets(folder: Path, names: Iterable[str], *, overwrite: bool) -> list[Path]:
-    """The paths to write, in a folder that is made if need be."""
-    files = [folder / name for name in names]
-    with writing(folder):
-        if not overwrite and (taken := [file for file in files if file.exists()]):
-            raise InputError(f"{taken[0]} exists. Pass overwrite=True to replace it.")
-        folder.mkdir(parents=True, exist_ok=True)
-    return files
+def table_paths(path: Path, suffixes: Collection[str] | None = None) -> list[Path]:
+    """The result tables that go with a name such as results.txt: those with `suffixes`, or else all."""
+    stem = path.stem if path.suffix.lower() in (".txt", ".out") else path.name
+    every = [f"{table}.{ending}" for table in TABLES for ending in ("txt", "dbf")]
+    return [path.parent / f"{stem}.{each}" for each in (every if suffixes is None else suffixes)]
 
 
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Close it, or choose another place.") from error
+def files_named_in(path: Path, changes: Mapping[str, object]) -> Iterator[Path]:
+    """A parameter file's data files, as far as they can be found. Running it reports the rest."""
+    with suppress(InputError):
+        encoding = changes.get("encoding")
+        settings = {name: value for name, value in changes.items() if is_setting(name)}
+        parameters = Parameters(path, settings, encoding if isinstance(encoding, str) else None)
+        of_sets = [f"{kind}File{tag}" for kind in ("Case", "Control", "Population") for tag in parameters.data_sets]
+        for setting in [*of_sets, *_INPUT_SETTINGS]:
+            with suppress(InputError):
+                with silenced():
+                    found = find(parameters, setting)
+                yield found
+
+
+def earlier_analysis(parameter_file: Path) -> list[Path]:
+    """A parameter file that we wrote, and its data files. One that SaTScan has saved since has comments."""
+    with suppress(OSError, ValueError):
+        lines = parameter_file.read_text(encoding="utf-8").splitlines()
+        if set(lines) >= _OWN_SETTINGS and not any(line.startswith((";", "#")) for line in lines):
+            named = [found[1] for line in lines if (found := re.fullmatch(r"\w+=(input\d*\.[a-z]{3})", line))]
+            return [path for name in [parameter_file.name, *named] if (path := parameter_file.with_name(name)).exists()]
+    return []
+
+
+def save_all(
+    writers: Mapping[Path, Callable[[Path], object]], ours: Collection[Path], *, overwrite: bool
+) -> list[Path]:
+    """Write files of one folder, which is made if need be, in place of `ours`: all of them or none."""
+    paths = list(writers)
+    require_room(paths, ours, overwrite=overwrite)
+    if not paths:
+        return paths
+    with writing(paths[0]):
+        paths[0].parent.mkdir(parents=True, exist_ok=True)
+    with staging(paths[0]) as folder:
+        for path, write in writers.items():
+            write(folder / path.name)
+        publish(folder, paths[0], overwrite=overwrite, ours=ours)
+    return paths

@@ -1,15 +1,22 @@
 """Write SaTScan's result tables, as text or dBase."""
 
 import os
+import re
+import struct
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ..errors import InputError
+from ..exporting.formats.dbase import fields_in, verify
+from ..files import plainly_named
 from ..results.clusters import Clusters
 from .contents import Contents, Form
-from .saving import spelt, targets, writing
+from .saving import save_all, spelt, table_paths
 from .vocabulary import TABLES
 
 _WIDTHS = {"LOC_ID": 32, "START_DATE": 18, "END_DATE": 18}
@@ -18,6 +25,7 @@ _DECIMALS = {
     "PCT_CASES": 1,
     "RECURR_INT": 0,
 }
+_FIRST_COLUMNS = ("CLUSTER", "LOC_ID", "LLR", "TST_STAT")
 _IN_FULL = ("X", "Y", "LOC_X", "LOC_Y", "P_VALUE", "GBL_PVALUE", "IN_ITRCPT", "IN_LINEAR", "OUT_ITRCPT", "OUT_LINEAR")
 
 
@@ -36,6 +44,7 @@ def write_tables(
     headers : bool
         Name the columns in the first line of text.
     overwrite : bool
+        Replace the tables of an earlier call, all together. A file in any other layout is never replaced.
 
     Returns
     -------
@@ -59,25 +68,51 @@ def write_tables(
 
 def save(clusters: Clusters, path: str | os.PathLike, form: Form, *, overwrite: bool) -> list[Path]:
     contents = Contents(clusters, form)
-    path = Path(path)
-    stem = path.stem if path.suffix.lower() in (".txt", ".out") else path.name
-    tables = {f"{stem}.{each}": getattr(contents, each.partition(".")[0])() for each in form.suffixes}
-    tables = {name: table for name, table in tables.items() if table is not None}
-    files = targets(path.parent, tables, overwrite=overwrite)
-    for file, table in zip(files, tables.values(), strict=True):
-        with writing(file):
-            if file.suffix == ".dbf":
-                _write_dbase(table, file)
-            else:
-                file.write_text(_text(table, form.headers), encoding="utf-8")
-    return files
+    paths = table_paths(Path(path), form.suffixes)
+    tables = {
+        file: getattr(contents, each.partition(".")[0])() for file, each in zip(paths, form.suffixes, strict=True)
+    }
+    writers = {file: partial(_write, table, form.headers) for file, table in tables.items() if table is not None}
+    ours = [file for file in paths if _is_ours(file)]
+    code_pages = [file.with_suffix(".cpg") for file in ours if file.suffix == ".dbf"]
+    return save_all(writers, [*ours, *filter(Path.exists, code_pages)], overwrite=overwrite)
 
 
-def _write_dbase(table: pd.DataFrame, file: Path) -> None:
+def _write(table: pd.DataFrame, headers: bool, file: Path) -> None:
+    if file.suffix != ".dbf":
+        file.write_text(_text(table, headers), encoding="utf-8")
+        return
     import pyogrio
 
-    file.unlink(missing_ok=True)
-    pyogrio.write_dataframe(table.replace([np.inf, -np.inf], np.nan), file, driver="ESRI Shapefile")
+    with plainly_named(file) as plain:
+        pyogrio.write_dataframe(table.replace([np.inf, -np.inf], np.nan), plain, driver="ESRI Shapefile")
+    verify(file, pa.Table.from_pandas(table, preserve_index=False))
+
+
+def _is_ours(file: Path) -> bool:
+    """SaTScan's layouts leave no room for a mark, so our tables are known by their own spacing."""
+    with suppress(OSError, ValueError, struct.error), file.open("rb") as opened:
+        start = opened.read(2**16)
+        return _is_our_dbase(start) if file.suffix == ".dbf" else _is_our_text(start.decode(errors="ignore"))
+    return False
+
+
+def _is_our_text(start: str) -> bool:
+    lines = start.replace("\r\n", "\n").split("\n")[:-1]
+    offsets = {tuple(found.start() for found in re.finditer(r"\S+", line)) for line in lines}
+    if len(offsets) != 1 or any(line != line.strip() for line in lines):
+        return False
+    if len(columns := offsets.pop()) > 1:
+        return bool(np.diff(columns).min() >= min(_WIDTHS.values()))
+    return all(line in _FIRST_COLUMNS or re.fullmatch(r"-?\d+\.\d{6}|0|-?infinity|n/a", line) for line in lines)
+
+
+def _is_our_dbase(start: bytes) -> bool:
+    """GDAL gives every number with decimals the same width."""
+    fields = fields_in(start)
+    return (
+        bool(fields) and fields[0].name in _FIRST_COLUMNS and all(each.width == 24 for each in fields if each.decimals)
+    )
 
 
 def _text(table: pd.DataFrame, headers: bool) -> str:

@@ -3,6 +3,7 @@
 import inspect
 import os
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ from ..windows.ellipse import Ellipse
 from ..windows.network import Network
 from .data_files import DataFiles, DataSet
 from .measures import family_of, fits_of
-from .saving import coordinates, targets, writing
+from .saving import coordinates, earlier_analysis, save_all
 from .vocabulary import DIRECTIONS, METRES_PER_KM, PENALTIES, SECTIONS, TABLES, TRENDS, UNITS, Family, Kind
 
 Settings = dict[str, Any]
@@ -41,6 +42,7 @@ def write(
     gdf, model, **scan_keywords
         As for `scan`. What SaTScan lacks, such as a flexible window, is refused.
     overwrite : bool
+        Replace the files of an earlier call, all together. Any other file is never replaced.
 
     Returns
     -------
@@ -72,11 +74,10 @@ def write(
     for name, lines in files.items():
         rows = zip(*(np.asarray(each).tolist() for each in lines), strict=True)
         texts[name] = "".join(" ".join(map(str, row)) + "\n" for row in rows)
-    paths = targets(Path(folder), texts, overwrite=overwrite)
-    for path, text in zip(paths, texts.values(), strict=True):
-        with writing(path):
-            path.write_text(text, encoding="utf-8")
-    return paths[0]
+    writers = {
+        Path(folder, name): partial(Path.write_text, data=text, encoding="utf-8") for name, text in texts.items()
+    }
+    return save_all(writers, earlier_analysis(Path(folder, "analysis.prm")), overwrite=overwrite)[0]
 
 
 def _analysis(gdf: gpd.GeoDataFrame, model: Any, keywords: dict[str, Any]) -> Analysis:

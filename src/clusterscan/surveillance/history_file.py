@@ -12,15 +12,17 @@ from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
+import pyproj
 import shapely
 
 from .._version import __version__
 from ..errors import InputError
 from ..exporting.fields import fields_of
 from ..exporting.formats import geopackage
-from ..exporting.layers import layer_of
+from ..exporting.layers import is_on_earth, layer_of
 from ..exporting.styles.symbols import Span
 from ..files import publish, staging
+from ..scratch import clear_abandoned
 from ..study import dates
 
 _SECONDS_TO_WAIT = 60
@@ -110,7 +112,9 @@ class History:
         (crs,) = execute("SELECT value FROM clusterscan_about WHERE key = 'crs'").fetchone()
         if (crs is None) != (drawn.crs is None):
             raise InputError(f"Only one of {self._name} and these clusters has a CRS. Set it as on the first day.")
-        shapes = drawn.geometry if crs is None else drawn.geometry.to_crs(crs)
+        if crs is not None and drawn.crs != crs and not (is_on_earth(drawn.crs) and is_on_earth(pyproj.CRS(crs))):
+            raise InputError(f"These clusters cannot be put in the CRS of {self._name}. Set it as on the first day.")
+        shapes = drawn.geometry if crs is None or drawn.crs == crs else drawn.geometry.to_crs(crs)
         dated = drawn["run_date"].dtype.kind == "M"
         which = "date(run_date)" if dated else "run_date"
         execute(f"DELETE FROM history WHERE {which} = ?", [str(dates.calendar(day)) if dated else day])
@@ -142,6 +146,7 @@ def _bound(side: int, blob: bytes) -> float:
 @contextmanager
 def opened(path: Path, empty: gpd.GeoDataFrame, settings: Mapping[str, Any]) -> Iterator[History]:
     """The history, locked against other writers. A new one takes its layer's columns and CRS from `empty`."""
+    clear_abandoned(path.parent)
     if not path.exists():
         _create(path, empty, settings)
     try:
@@ -154,7 +159,7 @@ def opened(path: Path, empty: gpd.GeoDataFrame, settings: Mapping[str, Any]) -> 
     except sqlite3.Error as error:
         raise InputError(
             f"Cannot use {path.name} as a history: {error}. It is unchanged. Check that it is whole, that you may "
-            "write to it and that no other program is editing it."
+            "write to it, that the disk is not full and that no other program is editing it."
         ) from error
 
 

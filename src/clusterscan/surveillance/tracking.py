@@ -10,6 +10,7 @@ import pandas as pd
 import shapely
 
 from ..errors import InputError
+from ..exporting.layers import is_on_earth
 from ..files import path_of
 from ..results.access import extents_of, is_scan, record_of
 from ..results.clusters import Clusters, clusters_from
@@ -98,7 +99,7 @@ def _run_of(clusters: Any) -> Run:
     named |= {f"model {number}": model for number, model in enumerate(others, 2)}
     defining = {key: each for name, value in named.items() for key, each in _flattened(name, value).items()}
     bounds = None
-    if analysis.data is not None and analysis.gdf.crs is not None:  # The extent of a line list changes daily.
+    if analysis.data is not None and is_on_earth(analysis.gdf.crs):  # The extent of a line list changes daily.
         bounds = analysis.gdf.geometry.to_crs(4326).total_bounds.tolist()
     return Run(int(analysis.stage.study.periods.edges[-1]) - 1, defining, bounds, analysis.seed)
 
@@ -134,7 +135,7 @@ def _place_keys(clusters: Clusters) -> np.ndarray:
         return np.full(len(analysis.gdf), "everywhere")
     if analysis.id is not None:
         return np.array([str(each) for each in analysis.stage.study.ids])
-    shapes = analysis.gdf.geometry if analysis.gdf.crs is None else analysis.gdf.geometry.to_crs(4326)
+    shapes = analysis.gdf.geometry.to_crs(4326) if is_on_earth(analysis.gdf.crs) else analysis.gdf.geometry
     points = shapely.get_coordinates(shapely.centroid(np.asarray(shapes.array)))
     return np.array([f"{x:.6f} {y:.6f}" for x, y in points])
 

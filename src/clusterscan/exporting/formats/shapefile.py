@@ -14,11 +14,14 @@ from ...files import plainly_named
 from ..fields import as_text, ascii_name, distinct_names
 from ..layers import Layer
 from ..styles.qml import qml
+from . import dbase
 from .tables import write_rows
 
 #: What belongs to a shapefile, including the indexes that GIS programs add.
-COMPANIONS = (".shx", ".dbf", ".prj", ".cpg", ".qml", ".fields.csv", ".qix", ".sbn", ".sbx", ".qpj")
-_MOST_FIELDS, _TEXT_BYTES, _WHOLE_DIGITS = 255, 254, 17
+INDEXES = (".qix", ".sbn", ".sbx", ".qpj")
+COMPANIONS = (".shx", ".dbf", ".prj", ".cpg", ".qml", ".fields.csv", *INDEXES)
+MOST_FIELDS, _TEXT_BYTES, _WHOLE_DIGITS = 255, 254, 17
+_HEADER_BYTES = 100
 
 
 def of_one_dimension(layer: Layer) -> list[Layer]:
@@ -39,22 +42,48 @@ def of_one_dimension(layer: Layer) -> list[Layer]:
 
 def write_shapefile(layer: Layer, path: Path) -> None:
     table = _fitted(layer.table)
-    if table.num_columns > _MOST_FIELDS:
+    if table.num_columns > MOST_FIELDS:
         raise InputError(
-            f"Layer {layer.name!r} needs {table.num_columns:,} columns and a shapefile holds {_MOST_FIELDS}. "
+            f"Layer {layer.name!r} needs {table.num_columns:,} columns and a shapefile holds {MOST_FIELDS}. "
             "Drop some, or export to .gpkg."
         )
     names = distinct_names(table.column_names, ["ogc_fid"], spell=ascii_name, width=10)
     shapes = gpd.GeoSeries([None] * len(table)) if layer.shapes is None else layer.shapes
     blank = [pa.nulls(len(table), each.type) if each.type == pa.float64() else each for each in table.columns]
-    bare = replace(layer, table=pa.table(blank, names=names), shapes=shapes)
+    bare = replace(layer, name="layer", table=pa.table(blank, names=names), shapes=shapes)
     with plainly_named(path.with_suffix(".shp")) as plain:
         bare.write(plain, "ESRI Shapefile", names, "the geometry", layer_options={"ENCODING": "UTF-8"})
+    _verify_shapes(path.with_suffix(".shp"), shapes)
+    dbase.verify(path.with_suffix(".dbf"), table)
     path.with_suffix(".shp").rename(path)
-    _fill_in_doubles(path.with_suffix(".dbf"), table)
+    dbase.fill_in_doubles(path.with_suffix(".dbf"), table)
     path.with_suffix(".qml").write_text(qml(replace(layer, table=table), names), encoding="utf-8")
     if names != table.column_names:
         write_rows(path.with_suffix(".fields.csv"), pa.table({"field": names, "name": table.column_names}))
+
+
+def _verify_shapes(path: Path, shapes: gpd.GeoSeries) -> None:
+    """On a full disk GDAL cuts a file short and reports nothing. The index and the records must tell one story."""
+    index, size = path.with_suffix(".shx").read_bytes(), path.stat().st_size
+    if len(index) != _HEADER_BYTES + 8 * len(shapes) or size < _HEADER_BYTES:
+        raise _cut_short(path)
+    # Offsets and lengths count 16-bit words. Each record opens with its number and its length.
+    offsets, lengths = np.frombuffer(index, ">i4", offset=_HEADER_BYTES).astype(np.int64).reshape(-1, 2).T
+    ends = _HEADER_BYTES // 2 + np.append(0, np.cumsum(lengths + 4))
+    with path.open("rb") as file:
+        (declared,) = struct.unpack_from(">i", file.read(_HEADER_BYTES), 24)
+    if not (size == 2 * declared == 2 * ends[-1] and np.array_equal(offsets, ends[:-1])):
+        raise _cut_short(path)
+    if path.with_suffix(".cpg").read_bytes().strip() != b"UTF-8":
+        raise _cut_short(path.with_suffix(".cpg"))
+    if (projection := path.with_suffix(".prj")).exists():
+        text = projection.read_bytes()
+        if not 0 < text.count(b"[") == text.count(b"]"):
+            raise _cut_short(projection)
+
+
+def _cut_short(path: Path) -> OSError:
+    return OSError(f"{path.name} was cut short")
 
 
 def _fitted(table: pa.Table) -> pa.Table:
@@ -83,19 +112,3 @@ def _pieces(text: str) -> list[str]:
         pieces.append(text[:cut])
         text = text[cut:]
     return pieces
-
-
-def _fill_in_doubles(path: Path, table: pa.Table) -> None:
-    """GDAL writes 15 decimals, which makes a tiny p-value 0. The same 24 characters hold any double exactly."""
-    content = bytearray(path.read_bytes())
-    rows, header_bytes, row_bytes = struct.unpack_from("<IHH", content, 4)
-    records = np.frombuffer(content, np.uint8, rows * row_bytes, header_bytes).reshape(rows, row_bytes)
-    start = 1
-    for place, values in enumerate(table.columns):
-        width = content[32 * (place + 1) + 16]
-        if values.type == pa.float64():
-            # dBase has no word for infinity, but a number past the largest double is read as that.
-            cells = ((text or "*" * width).replace("inf", "1e999").rjust(width) for text in as_text(values))
-            records[:, start : start + width] = np.frombuffer("".join(cells).encode(), np.uint8).reshape(rows, width)
-        start += width
-    path.write_bytes(content)

@@ -1,6 +1,7 @@
 """A layer's style as a QGIS style document."""
 
 from collections.abc import Mapping, Sequence
+from html import escape
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
@@ -20,7 +21,7 @@ def qml(layer: Layer, names: Sequence[str]) -> str:
     root = Element(
         "qgis",
         version="3.22.0",
-        styleCategories="Symbology|Labeling|Fields|Temporal",
+        styleCategories="Symbology|Labeling|Fields|Temporal|Notes",
         labelsEnabled=str(int(bool(style.caption))),
     )
     if layer.shapes is not None:
@@ -29,6 +30,8 @@ def qml(layer: Layer, names: Sequence[str]) -> str:
             _add_labels(root, style, layer.dimension, quoted)
     if style.span:
         _add_time(root, style.span, stored, quoted)
+    if layer.notes:  # QGIS marks such a layer in its list, and shows the notes on a click.
+        SubElement(root, "userNotes", value="".join(f"<p>{escape(printable(each))}</p>" for each in layer.notes))
     aliases = SubElement(root, "aliases")
     for place, (name, own) in enumerate(stored.items()):
         if name != own:
@@ -54,7 +57,9 @@ def _add_renderer(root: Element, rules: Sequence[Rule], dimension: int, quoted: 
             for name, how, value in rule.conditions
         ]
         test = " AND ".join(tests) or "ELSE"
-        SubElement(listed, "rule", key=f"rule{place}", symbol=str(place), label=rule.label, filter=test)
+        SubElement(
+            listed, "rule", key=f"rule{place}", symbol=str(place), label=printable(rule.label), filter=printable(test)
+        )
         kind, drawer, options = _drawing(rule.symbol, dimension)
         symbol = SubElement(symbols, "symbol", type=kind, name=str(place), alpha="1")
         # Findings are drawn last, on top of the rest.

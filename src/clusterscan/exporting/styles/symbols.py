@@ -98,12 +98,13 @@ def style_of(table: pa.Table, settings: Mapping[str, Any], *, polygons: bool, ro
     if role == "places":
         if polygons and "rr" in numbers:
             return Style(_risk_rules())
-        return Style(_member_rules(alpha, settings.get("direction", "both"), tested="p_value" in numbers))
+        timed = "in_period" in names and table["in_period"].type == pa.bool_()
+        return Style(_member_rules(alpha, settings.get("direction", "both"), tested="p_value" in numbers, timed=timed))
     span = _span(table, settings)
     if "label" in names and len(table) and set(table["label"].to_pylist()) <= set(styling.MORAN):
         return Style(_moran_rules())
     if "alarm" in names and table["alarm"].type == pa.bool_() and names & {"limit", "cusum"}:
-        alarm = Rule("Alarm", _solid(styling.significance()[1].color), (Condition("alarm", "=", True),))
+        alarm = Rule("Alarm", solid(styling.significance()[1].color), (Condition("alarm", "=", True),))
         return Style([alarm, Rule("No alarm", _HOLLOW)], span=span)
     if role is None and {"test", "variance"} <= names:
         role = "hulls"
@@ -121,34 +122,42 @@ def style_of(table: pa.Table, settings: Mapping[str, Any], *, polygons: bool, ro
 
 def _moran_rules() -> list[Rule]:
     *rules, last = (
-        Rule(words, _solid(color), (Condition("label", "=", key),)) for key, (words, color) in styling.MORAN.items()
+        Rule(words, solid(color), (Condition("label", "=", key),)) for key, (words, color) in styling.MORAN.items()
     )
     return [*rules, last._replace(conditions=())]
 
 
-def _solid(color: str) -> Symbol:
+def solid(color: str) -> Symbol:
     return Symbol(color, 1, styling.BORDER, 0.1)
 
 
-def _within(field: str, band: styling.Band) -> tuple[Condition, ...]:
+def within(field: str, band: styling.Band) -> tuple[Condition, ...]:
     limits = Condition(field, ">", band.low), Condition(field, "<=", band.high)
     return tuple(limit for limit in limits if np.isfinite(limit.value))
 
 
 def _risk_rules() -> list[Rule]:
     rules = [
-        Rule(f"Relative risk: {band.label}", _solid(band.color), _within("rr", band)) for band in styling.RELATIVE_RISK
+        Rule(f"Relative risk: {band.label}", solid(band.color), within("rr", band)) for band in styling.RELATIVE_RISK
     ]
-    return [*reversed(rules), Rule("No relative risk", _solid(styling.NO_DATA))]
+    return [*reversed(rules), Rule("No relative risk", solid(styling.NO_DATA))]
 
 
-def _member_rules(alpha: float, direction: str, *, tested: bool) -> list[Rule]:
+def member_color(direction: str) -> str:
+    return styling.DISTINCT[3] if direction == "both" else styling.significance(direction=direction)[1].color
+
+
+def _member_rules(alpha: float, direction: str, *, tested: bool, timed: bool) -> list[Rule]:
     if not tested:
-        inside = Rule("In a cluster", _solid(styling.NOT_SIGNIFICANT), (Condition("cluster", ">", 0),))
-        return [inside, Rule("In no cluster", _solid(styling.NO_DATA))]
-    color = styling.DISTINCT[3] if direction == "both" else styling.significance(direction=direction)[1].color
-    inside = Rule(f"In a significant cluster (p ≤ {alpha:g})", _solid(color), (Condition("p_value", "<=", alpha),))
-    return [inside, Rule("In no significant cluster", _solid(styling.NO_DATA))]
+        inside = Rule("In a cluster", solid(styling.NOT_SIGNIFICANT), (Condition("cluster", ">", 0),))
+        return [inside, Rule("In no cluster", solid(styling.NO_DATA))]
+    # A patient who lives in the window, but fell ill at another time, is no part of the cluster.
+    conditions = (Condition("p_value", "<=", alpha), *[Condition("in_period", "=", True)] * timed)
+    words = f"In a significant cluster{', during its period' * timed} (p ≤ {alpha:g})"
+    return [
+        Rule(words, solid(member_color(direction)), conditions),
+        Rule("In no significant cluster", solid(styling.NO_DATA)),
+    ]
 
 
 def _directions(numbers: set[str], settings: Mapping[str, Any]) -> list[tuple[str, str, tuple[Condition, ...]]]:
@@ -178,8 +187,8 @@ def _significance_rules(p: str | None, alpha: float, directions: list, role: str
         *significant, rest = styling.significance(alpha, hue)
         for band in significant:
             symbol = Symbol(band.color, opacity, band.color, width)
-            rules.append(Rule(words + band.label, symbol, (*_within(p, band), *conditions)))
-    return [*rules, Rule(rest.label, _HOLLOW, _within(p, rest)), Rule("Not tested", _HOLLOW)]
+            rules.append(Rule(words + band.label, symbol, (*within(p, band), *conditions)))
+    return [*rules, Rule(rest.label, _HOLLOW, within(p, rest)), Rule("Not tested", _HOLLOW)]
 
 
 def _span(table: pa.Table, settings: Mapping[str, Any]) -> Span | None:
