@@ -10,7 +10,6 @@ from matplotlib import pyplot
 from plot.scenes import HOSTILE, SCANS, daily, grid, people, scanned
 
 import clusterscan as cs
-from clusterscan.reporting import methods, references
 from clusterscan.wording import number, p_number, span
 
 
@@ -143,11 +142,10 @@ def test_a_report_replaces_a_file_only_when_asked_and_finished(tmp_path):
 
 
 def test_the_methods_cite_what_was_used_and_nothing_else(tmp_path):
-    text = reported(scanned("ellipse"), tmp_path).text
-    cited = {key for key in references.REFERENCES if key in text}
+    methods, _, entries = reported(scanned("ellipse"), tmp_path).text.rpartition("References")
+    cited = set(re.findall(r"[A-Z][a-z]+(?: et al\.| and [A-Z][a-z]+)? \d{4}", methods.rpartition("Methods")[2]))
     assert cited == {"Kulldorff 1997", "Kulldorff et al. 2006", "Dwass 1957"}
-    assert cited == {key for key, entry in references.REFERENCES.items() if entry in text}
-    assert set(methods._SOURCES.values()) <= set(references.REFERENCES)
+    assert sorted(re.findall(r"(\d{4}); \d+", entries)) == ["1957", "1997", "2006"]
 
 
 def test_a_local_tests_report_lists_none_of_the_input(tmp_path):

@@ -58,7 +58,7 @@ def _geometries(layer: Layer) -> list[dict[str, Any] | None]:
 
 
 def _wrapped(shape: shapely.Geometry) -> shapely.Geometry:
-    """A shape with longitudes past 180, as parts between -180 and 180. GDAL fails on some, and loses parts of others."""
+    """A shape with longitudes past 180, as parts between -180 and 180. GDAL fails on some, and cuts others short."""
     whole = shapely.make_valid(shape, method="structure", keep_collapsed=False)
     west, south, east, north = shape.bounds
     parts = []
