@@ -105,3 +105,10 @@ def test_grimson_leaves_out_short_periods_and_says_so():
 def test_a_float32_reaches_the_threshold_that_it_was_written_as(stored, threshold):
     values = pd.Series([0.1, 0.7, 0.7, 0.7, 0.1, 0.2, 0.6999, 0.1, 0.9, 0.1, 0.9], dtype=stored)
     assert cs.grimson(values, threshold=threshold).n_high[0] == 5
+
+
+def test_the_first_case_of_a_rare_disease_does_not_make_a_short_period_and_an_alarm():
+    onsets = pd.DataFrame({"t": pd.Timestamp("2024-01-01") + pd.to_timedelta([0, 17, 26, 45, 58, 70], unit="D")})
+    chart = cs.shewhart(onsets, time=cs.Time("t", "week"))
+    assert chart.expected.tolist() == pytest.approx([6 / 11] * 11) and not chart.alarm.any()
+    assert cs.shewhart(onsets, time=cs.Time("t", "week", start="2024-01-01")).expected[0] == pytest.approx(6 / 71)

@@ -11,7 +11,8 @@ from . import columns, dates, limits
 from .cautions import note
 from .periods import Periods, Time, periods_of
 from .time import codes, units
-from .time.moments import days_named
+from .time.extent import plainly_ends, table_of
+from .time.moments import days_named, moments
 from .time.spacing import spacing_of
 
 _YEAR = 365.25
@@ -19,10 +20,14 @@ _YEAR = 365.25
 
 @dataclass(frozen=True)
 class Timeline:
-    """Each period's label, which for dates is its first day. `periods` is None where periods are merely listed."""
+    """Each period's label, which for dates is its first day. `periods` is None where periods are merely listed.
+
+    With `open_start`, a short first period merely begins at the first of few cases, and counts as a whole one.
+    """
 
     labels: pd.Index
     periods: Periods | None = None
+    open_start: bool = False
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -35,7 +40,8 @@ class Timeline:
     @property
     def shares(self) -> np.ndarray:
         """Each period's length as a share of a whole one. Only the first and the last can differ from 1."""
-        return np.ones(len(self)) if self.periods is None else self.periods.shares
+        shares = np.ones(len(self)) if self.periods is None else self.periods.shares
+        return np.append(1.0, shares[1:]) if self.open_start else shares
 
     @property
     def whole(self) -> np.ndarray:
@@ -45,7 +51,7 @@ class Timeline:
     @property
     def unevenness(self) -> float:
         """The variance of the whole periods' lengths, relative to their mean squared. Months give about 0.0007."""
-        lengths = np.ones(1) if self.periods is None else np.diff(self.periods.bounds) / self.shares
+        lengths = np.ones(1) if self.periods is None else np.diff(self.periods.bounds) / self.periods.shares
         return float(lengths.var() / lengths.mean() ** 2)
 
     def select(self, name: str, span: Any) -> np.ndarray:
@@ -94,7 +100,25 @@ def timeline_of(frame: pd.DataFrame, time: Any, *, is_table: bool = False) -> tu
     if time.seasonal:
         raise InputError("seasonal=True is for scans. Charts take season= instead.")
     periods = periods_of(time, frame)
-    return Timeline(pd.Index(periods.first_day(np.arange(len(periods)))), periods), periods.index(frame)
+    labels = pd.Index(periods.first_day(np.arange(len(periods))))
+    return Timeline(labels, periods, _could_fill_first(periods, frame)), periods.index(frame)
+
+
+def _could_fill_first(periods: Periods, frame: pd.DataFrame) -> bool:
+    """Whether the days missing from the first period may just have been quiet. Its one case would else look raised."""
+    time, share = periods.time, periods.shares[0]
+    if time.start is not None or share >= 1 or len(periods) < 2 or periods.reach[0] < periods.edges[0]:
+        return False
+    days, rows = np.unique(moments(frame, time.column, time.unit), return_counts=True)
+    if (np.diff(days) == 1).all() or table_of(time, days, days_named(frame[time.column].iloc[0], time.unit)):
+        return False
+    missing = round((1 - share) * periods.duration + days[0] - periods.edges[0])
+    if plainly_ends(days - days[0], rows, missing, periods.duration, 1.0):
+        return False
+    note(
+        f"The first period of {time.column!r} counts as whole, with no cases before the first. Otherwise, give start=."
+    )
+    return True
 
 
 def time_of(frame: pd.DataFrame, name: str, *, is_table: bool = False) -> Time:
