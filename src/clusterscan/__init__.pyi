@@ -60,3 +60,8 @@ from .windows.zones import Zones as Zones
 
 __version__: str
 from .models.events.goodness import event_fit as event_fit
+from .hotspots.emerging import emerging_hot_spots as emerging_hot_spots
+from .hotspots.getis_ord import getis_ord as getis_ord
+from .hotspots.rates import rates as rates
+from .hotspots.risk_surface import risk_surface as risk_surface
+from .privacy.anonymize import anonymize as anonymize
