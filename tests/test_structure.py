@@ -17,7 +17,7 @@ LAYERS = [
     {"results"},
     {"scanning", "inference", "graphs", "datasets", "reading"},
     {"spatial", "temporal", "interaction", "power", "exporting"},
-    {"surveillance"},
+    {"surveillance", "hotspots", "privacy"},
     {"plot"},
     {"satscan", "reporting"},
     {"cli"},

@@ -64,4 +64,3 @@ from .hotspots.emerging import emerging_hot_spots as emerging_hot_spots
 from .hotspots.getis_ord import getis_ord as getis_ord
 from .hotspots.rates import rates as rates
 from .hotspots.risk_surface import risk_surface as risk_surface
-from .privacy.anonymize import anonymize as anonymize

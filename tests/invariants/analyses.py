@@ -107,6 +107,8 @@ SCANS = {
 }
 ROW_WISE = {
     "local_moran": calling(cs.local_moran, "cases", **DRAWS),
+    "getis_ord": calling(cs.getis_ord, "cases", population="people", **DRAWS),
+    "rates": calling(cs.rates, **RISK),
     "besag_newell": calling(cs.besag_newell, **RISK, k=5, **DRAWS),
     "local_knox": calling(cs.local_knox, "date", **NEAR),
     "prospective_knox": calling(cs.prospective_knox, "date", **NEAR, baseline="2024-01-14"),
@@ -124,6 +126,9 @@ ANALYSES = {
     "score": partial(focused, "score"),
     "stone": partial(focused, "stone"),
     "diagnostics": diagnostics,
+    "risk_surface": calling(cs.risk_surface, "sick", cell=12, lengths=["cell"], **DRAWS),
+    "category_surface": calling(cs.risk_surface, "kind", cell=12, lengths=["cell"], **DRAWS),
+    "emerging_hot_spots": calling(cs.emerging_hot_spots, "cases", time=WEEKS, id="key", **DRAWS),
     "knox": calling(cs.knox, "date", **NEAR, **DRAWS),
     "mantel": calling(cs.mantel, "date", **DRAWS),
     "jacquez": calling(cs.jacquez, "date", k=2, **DRAWS),
@@ -158,6 +163,8 @@ def findings(name, result, unit=1):
     table = table.select_dtypes(["number", "bool"]).astype(float).reset_index(drop=True)
     for length in table.columns.intersection(["radius", "distance", "scale"]):
         table[length] /= unit
+    if "density" in table:
+        table["density"] *= unit**2
     if name == "score":  # Its exposure is one over the distance.
         table = table.drop(columns=["statistic", "expected", "variance"])
     if name in SCANS:

@@ -28,7 +28,7 @@ FORMS = {
     ).assign(date=gdf.date.dt.tz_localize("Asia/Tokyo"), geometry=gdf.force_3d(np.arange(ROWS) * 50)),
 }
 #: Their windows or grid follow the map's axes.
-UPRIGHT = {"ellipse", "rectangle", "gam"}
+UPRIGHT = {"ellipse", "rectangle", "gam", "risk_surface", "category_surface"}
 #: What they report depends on the draws, or on the order given to cases of one day.
 BY_CHANCE = {"stone", "prospective_knox", "gini", "iterative", "diagnostics", "replay", "power"}
 
@@ -70,7 +70,7 @@ def test_rotating_the_map_changes_only_the_draws(name):
     both = findings(name, run(name, gdf.set_geometry(gdf.rotate(117, origin=(0, 0))))), reference(name)
     rows = min(map(len, both))
     assert rows
-    found, expected = (each[:rows].filter(regex="^(?!p_|pooled_p|recurrence)") for each in both)
+    found, expected = (each[:rows].filter(regex="^(?!p_|pooled_p|recurrence|gi_bin|n_hot|n_cold)") for each in both)
     pd.testing.assert_frame_equal(found, expected, rtol=1e-6, atol=1e-9)
 
 

@@ -1,0 +1,1 @@
+"""Maps of where values and risks are high: hot spots, risk surfaces and rates."""
