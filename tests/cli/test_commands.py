@@ -201,6 +201,9 @@ def test_demo(command):
     assert result.exit_code == 0 and "Anson" in result.stdout and "geary" in result.stdout
     assert Path("shown/nc_sids.png").read_bytes().startswith(b"\x89PNG")
     assert cs.load("shown/nc_sids.gpkg").p_value[0] == 0.001
+    assert b"clusterscan demo" in Path("shown/nc_sids.png").read_bytes()
+    Path("shown/nc_sids.png").write_text("my own map")
+    assert "not as clusterscan wrote it" in command("demo --out shown").stderr
 
 
 @pytest.mark.parametrize(

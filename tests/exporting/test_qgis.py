@@ -56,7 +56,8 @@ def qgis(results, folder):
             if name in ("patients", "permutation", "trend", "noted") and suffix not in ("gpkg", "shp"):
                 continue
             path = cs.export(result, folder / f"{name}.{suffix}")
-            for layer in ["", "cluster_areas", "locations", "cases"] if isinstance(result, cs.Clusters) else [""]:
+            layers = ["", "cluster_areas", "locations", *["cases"] * (name in ("patients", "outbreak", "empty"))]
+            for layer in layers if isinstance(result, cs.Clusters) else [""]:
                 key = f"{name}_{layer}".rstrip("_") + path.suffix
                 inside = f"{path}|layername={layer or 'clusters'}" if isinstance(result, cs.Clusters) else str(path)
                 sources[key] = inside if suffix in ("gpkg", "kml") else str(folder / key)

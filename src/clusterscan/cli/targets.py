@@ -16,6 +16,7 @@ from .plan import Plan, Step
 
 def check_targets(plan: Plan) -> None:
     """Refuse an output that is an input, a history or another output, or that would replace what we did not write."""
+    exports: list[tuple[Path, dict[str | None, Step]]]
     exports = [(step.output, {None: step}) for step in plan.steps if step.output]
     if plan.output:
         exports.append((plan.output, {step.name if len(plan.steps) > 1 else None: step for step in plan.steps}))

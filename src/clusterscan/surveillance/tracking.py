@@ -87,7 +87,7 @@ def _run_of(clusters: Any) -> Run:
             "track takes the clusters of one scan, as cs.scan returns them or with some rows filtered out."
         )
     analysis = record_of(clusters).analysis
-    if not analysis.scans_time or analysis.time.seasonal:
+    if analysis.time is None or not analysis.scans_time or analysis.time.seasonal:
         raise InputError("track follows clusters that have dates. Scan with time=cs.Time(..., prospective=True).")
     if missing := {"n_locs", "p_value", clusters.active_geometry_name} - set(clusters.columns):
         raise InputError(f"track needs the column {missing.pop()!r}. Choose columns after tracking.")
@@ -101,7 +101,9 @@ def _run_of(clusters: Any) -> Run:
     bounds = None
     if analysis.data is not None and is_on_earth(analysis.gdf.crs):  # The extent of a line list changes daily.
         bounds = analysis.gdf.geometry.to_crs(4326).total_bounds.tolist()
-    return Run(int(analysis.stage.study.periods.edges[-1]) - 1, defining, bounds, analysis.seed)
+    periods = analysis.stage.study.periods
+    assert periods is not None
+    return Run(int(periods.edges[-1]) - 1, defining, bounds, analysis.seed)
 
 
 def _flattened(name: str, value: Any) -> dict[str, Any]:

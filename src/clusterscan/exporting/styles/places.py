@@ -28,6 +28,6 @@ def case_style(table: pa.Table, settings: Mapping[str, Any], significant: Sequen
         words = f"Case in a significant cluster (p ≤ {settings['alpha']:g})"
         held = Condition("cluster", "IN", tuple(map(int, significant)))
         rules.insert(0, Rule(words, solid(member_color(settings["direction"])), (held,)))
-    column = (settings.get("time") or {}).get("column")
+    column = (settings.get("time") or {}).get("column", "")
     dated = column in table.column_names and pa.types.is_temporal(table[column].type)
     return Style(rules, span=Span(column, column) if dated else None)
