@@ -26,7 +26,8 @@ class Grid(NamedTuple):
     periods: int
     shortest: int
     longest: int
-    cyclic: bool
+    first_start: int
+    last_start: int
 
 
 class Slab(NamedTuple):
@@ -61,6 +62,12 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     raw = np.zeros(size + 64, dtype=np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(shape)
+
+
+@helper
+def spans_to(grid: Grid, end: int) -> tuple[int, int]:
+    """The fewest and the most periods of a run that ends in `end`."""
+    return max(grid.shortest, end + 1 - grid.last_start), min(grid.longest, end + 1 - grid.first_start)
 
 
 @helper

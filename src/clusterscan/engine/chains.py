@@ -47,6 +47,10 @@ class Timeline:
     shortest: int = 1
     longest: int = 1
     cyclic: bool = False
+    #: The first and the last period in which a run may start, if that is limited.
+    starts: tuple[int, int] | None = None
+    #: Whether replicates hold every period, for another scan of the same draws.
+    keeps_all: bool = False
 
     @classmethod
     def timeless(cls) -> "Timeline":
@@ -58,12 +62,19 @@ class Timeline:
         """How many runs of periods a replicate scans."""
         ends = self.replicate_ends
         longest = np.minimum(ends + 1 + self.cyclic * self.count, self.longest)
-        return int(np.maximum(longest - self.shortest + 1, 0).sum())
+        first, last = self.start_range
+        runs = np.minimum(longest, ends + 1 - first) - np.maximum(self.shortest, ends + 1 - last) + 1
+        return int(np.maximum(runs, 0).sum())
+
+    @property
+    def start_range(self) -> tuple[int, int]:
+        """`starts`, or else a range that binds no run. Before period 0 come the last ones of a cycle."""
+        return self.starts or (-self.count * self.cyclic, self.count)
 
     @property
     def first_scanned(self) -> int:
         """No window reaches an earlier period, so replicates need not be stored for those."""
-        return 0 if self.cyclic else max(int(self.replicate_ends[0]) - self.longest + 1, 0)
+        return 0 if self.cyclic or self.keeps_all else max(int(self.replicate_ends[0]) - self.longest + 1, 0)
 
 
 #: A window that a search found: its chain among its centre's, its length in that chain, and its periods.

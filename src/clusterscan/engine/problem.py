@@ -108,7 +108,8 @@ class Additive(Problem):
             periods=timeline.count,
             shortest=timeline.shortest,
             longest=timeline.longest,
-            cyclic=timeline.cyclic,
+            first_start=timeline.start_range[0],
+            last_start=timeline.start_range[1],
         )
 
     @cached_property
@@ -116,7 +117,7 @@ class Additive(Problem):
         """That needs many runs, and an envelope to rule them out."""
         timeline = self.timeline
         periods = max(int(np.count_nonzero(np.diff(self.grid.starts))), 1)
-        if not self._enveloped or timeline.cyclic or timeline.runs < _RUNS_PER_PERIOD * periods:
+        if not self._enveloped or timeline.cyclic or timeline.starts or timeline.runs < _RUNS_PER_PERIOD * periods:
             return None
         return series_of(self.grid, len(self.everywhere), timeline.first_scanned)
 

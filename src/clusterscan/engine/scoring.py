@@ -84,7 +84,7 @@ def _caller(signature: Any) -> Any:
     return intrinsic(typed)
 
 
-_call_statistic, _call_bound, _call_envelope = _caller(_STATISTIC), _caller(_BOUND), _caller(_ENVELOPE)
+call_statistic, _call_bound, _call_envelope = _caller(_STATISTIC), _caller(_BOUND), _caller(_ENVELOPE)
 
 
 @helper
@@ -92,14 +92,14 @@ def score(scorer: Scorer, sums: Pointer, base: Pointer, whole: Pointer, floor: f
     """One window's statistic. Of several parts, those that deviate the same way add up."""
     direction, parts = scorer.direction, scorer.parts
     if parts == 1 and direction != BOTH:
-        return _call_statistic(scorer.table[_STATISTIC_AT], (sums, base, whole, scorer.terms, direction, floor))
+        return call_statistic(scorer.table[_STATISTIC_AT], (sums, base, whole, scorer.terms, direction, floor))
     result = -np.inf
     for sign in range(scorer.first_sign, scorer.last_sign + 1, 2):
         total = -np.inf
         for part in range(parts):
             row = at(scorer.table, part * _FIELDS)
             own = at(sums, row[_CHANNEL]), at(base, row[_COLUMN]), at(whole, row[_COLUMN]), at(scorer.terms, row[_TERM])
-            value = _call_statistic(row[_STATISTIC_AT], own + (sign, floor if parts == 1 else 0.0))
+            value = call_statistic(row[_STATISTIC_AT], own + (sign, floor if parts == 1 else 0.0))
             if value > -np.inf:
                 total = value if total == -np.inf else total + value
         if total > result:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .cells import Grid, Slab, extend
+from .cells import Grid, Slab, extend, spans_to
 from .chains import SAME, Chains
 from .compiling import bare_kernel, helper
 from .lanes import at, bare, pointer
@@ -50,10 +50,11 @@ def search(
     chains, grid, slab, scorer, task = bare(chains), bare(grid), bare(slab), bare(scorer), bare(task)
     for turn in range(len(ends)):
         end = pointer(ends)[turn]
-        for span in range(1, (grid.longest if grid.cyclic else min(grid.longest, end + 1)) + 1):
+        shortest, longest = spans_to(grid, end)
+        for span in range(1, longest + 1):
             extend(grid, task.counts, slab, end, span)
             sibling, neighbour = 0, 0.0
-            for chain in range(chain_count if span >= grid.shortest else 0):
+            for chain in range(chain_count if span >= shortest else 0):
                 if pointer(stop)[0]:
                     return
                 owner = chains.owner[chain]

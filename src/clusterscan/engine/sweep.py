@@ -8,7 +8,7 @@ that are left walk through the run again with the exact statistic.
 import numpy as np
 
 from . import lanes as v
-from .cells import Grid, Slab, aligned, extend, slab_for
+from .cells import Grid, Slab, aligned, extend, slab_for, spans_to
 from .chains import Chains
 from .compiling import bare_kernel, helper
 from .lanes import LANE_STEP, Pointer, at, bare, pointer
@@ -97,14 +97,15 @@ def _sweep(
         end, weakest = pointer(ends)[turn], np.inf
         for lane in range(len(best)):
             weakest = min(weakest, max(0.99 * pointer(best)[lane], 0.0))
-        for span in range(1, (grid.longest if grid.cyclic else min(grid.longest, end + 1)) + 1):
+        shortest, longest = spans_to(grid, end)
+        for span in range(1, longest + 1):
             period = extend(grid, pointer(centers), slab, end, span)
             if period >= 0 and not extend_lanes(
                 grid, slab, scratch, pointer(draws), pointer(summed), period, span == 1
             ):
                 return STEP_TOO_LARGE
             chain = 0
-            while chain < plan.chain_count and span >= grid.shortest:
+            while chain < plan.chain_count and span >= shortest:
                 chain, runs = plan_chains(chains, chain, grid, slab, plan, scratch.unit, scratch.stretch)
                 if enveloped:
                     plan_envelopes(slab, scorer, plan, runs, scratch.unit, weakest, scratch.exact)
