@@ -11,7 +11,7 @@ from ..engine.nulls.shuffling import shuffled_rows
 from ..engine.problem import Part
 from ..engine.scoring import HIGH, LOW, bound, statistic
 from ..errors import InputError
-from ..study import columns
+from ..study import columns, options
 from ..study.layout import Region, Rows, Study, sums
 from ..wording import Source
 from .base import AdditiveFit, Columns, Fit, Model, Rules, ratio
@@ -29,18 +29,16 @@ _WEIGHTED_SOURCE = Source(
     "Huang L, Tiwari R, et al. Weighted normal spatial scan statistic for heterogeneous population data. "
     "Journal of the American Statistical Association 2009; 104:886–898.",
 )
-_COUNT, _WEIGHTED = range(2)
+_COUNT, _WEIGHTED, _FEWEST = range(3)
 _PERFECT = 1 - 1e-10  # A window that explains all the variation would have an infinite statistic.
 _ROUNDING = 1e-15  # Values that differ by less than this share are one value, reached by different sums.
-_FEWEST = 2  # One observation has no spread of its own; SaTScan leaves it out too.
 
 
 @dataclass(frozen=True)
 class Normal(Model):
     """A measurement for each row, such as birth weight. A high cluster has a higher mean.
 
-    The p-value comes from permuting the observations, so it is valid for any distribution. A cluster holds at least
-    two observations.
+    The p-value comes from permuting the observations, so it is valid for any distribution.
 
     Parameters
     ----------
@@ -49,6 +47,8 @@ class Normal(Model):
     weights : str, optional
         A column of precisions, such as the number of people behind each mean. A weight
         stays with its value in the replicates.
+    min_observations : int
+        The fewest observations in a cluster. With 1, a single outlier can be one.
 
     Examples
     --------
@@ -62,8 +62,12 @@ class Normal(Model):
     values: str
     _: KW_ONLY
     weights: str | None = None
+    min_observations: int = 2
 
     _name = "normal"
+
+    def __post_init__(self) -> None:
+        options.integer("min_observations", self.min_observations)
 
     def _fit(self, study: Study, rules: Rules) -> Fit:
         rules.refuse_min_rr(self)
@@ -72,6 +76,8 @@ class Normal(Model):
     def _words(self) -> Words:
         weighted = "" if self.weights is None else f", weighted by {named(self.weights)},"
         method = f"The mean of {named(self.values)}{weighted} was compared inside and outside each window."
+        if self.min_observations != 2:
+            method += f" The fewest observations in a cluster was set to {self.min_observations}."
         return Words([method], [_SOURCE, _WEIGHTED_SOURCE][: 1 + bool(weighted)], sides=("high values", "low values"))
 
 
@@ -79,7 +85,7 @@ class Normal(Model):
 def normal_llr(sums: Any, base: Any, whole: Any, terms: Any, sign: int, floor: float) -> float:
     """−N/2 log(1 − r), where r is the share of the sum of squares that lies between inside and outside."""
     count, weight = terms[_COUNT], sums[1] if terms[_WEIGHTED] else base[0]
-    if sums[0] * sign <= 1e-12 * weight or base[0] < _FEWEST or base[0] >= count:
+    if sums[0] * sign <= 1e-12 * weight or base[0] < terms[_FEWEST] or base[0] >= count:
         return -np.inf
     explained = min(sums[0] * sums[0] / (weight * max(count - weight, 1e-300)), _PERFECT)
     if count * explained < 2 * floor * (1 - explained):
@@ -121,7 +127,8 @@ class _NormalFit(AdditiveFit):
         cells, cell = np.unique(rows.cell, return_inverse=True)
         base = np.bincount(cell, minlength=len(cells))[:, None] * 1.0
         null = shuffled_rows(cell, carried, len(cells), rules.skipped(study, cells))
-        means, terms = [(0, 0.0), (0, 1.0)][: 1 + self._weighted], np.array([len(rows), self._weighted], dtype=float)
+        means = [(0, 0.0), (0, 1.0)][: 1 + self._weighted]
+        terms = np.array([len(rows), self._weighted, model.min_observations], dtype=float)
         self.part = Part(cells, sums(cell, carried, len(cells)), base, means, normal_llr, normal_bound, terms, null)
         self.sizes = self.by_location(cells, base[:, 0])
 
