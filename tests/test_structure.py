@@ -24,7 +24,7 @@ LAYERS = [
     {"__init__", "__main__"},
 ]
 #: What an analysis may ask of a model or a window. They are private because users see those classes.
-HOOKS = {"_fit", "_lay", "_words", "_name", "_scans_time"}
+HOOKS = {"_fit", "_lay", "_within", "_words", "_name", "_scans_time"}
 #: Documented, in spite of the underscore.
 STANDARD = {"_replace", "_asdict", "_fields", "_metadata", "_repr_html_"}
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}

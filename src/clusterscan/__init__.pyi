@@ -54,13 +54,14 @@ from .temporal.shewhart import shewhart as shewhart
 from .windows.circle import Circle as Circle
 from .windows.ellipse import Ellipse as Ellipse
 from .windows.flexible import Flexible as Flexible
+from .windows.neighbors import Neighbors as Neighbors
 from .windows.network import Network as Network
 from .windows.rectangle import Rectangle as Rectangle
 from .windows.zones import Zones as Zones
 
 __version__: str
-from .models.events.goodness import event_fit as event_fit
 from .hotspots.emerging import emerging_hot_spots as emerging_hot_spots
 from .hotspots.getis_ord import getis_ord as getis_ord
 from .hotspots.rates import rates as rates
 from .hotspots.risk_surface import risk_surface as risk_surface
+from .models.events.goodness import event_fit as event_fit

@@ -160,9 +160,27 @@ def exponential(random, shape, scale):
 def streams(random, shape, scale):
     first, second = poisson(random, shape, scale), bernoulli(random, shape, scale)
 
-    def score(masks, data, sign, **rules):
-        both = [first.score(masks, data[..., :1], sign, **rules), second.score(masks, data[..., 1:], sign, **rules)]
-        return np.maximum(both, 0).sum(axis=0)
+    people, ill = second.sizes.sum(), second.observed.sum()
+    means, totals = (first.sizes, second.sizes * ill / people), np.array([[first.observed.sum()], [ill]])
+
+    def side(masks, data, sign, combine):
+        """The statistic, and each stream's cases, expected cases and all cases if it went into that."""
+        with_, against = (
+            np.array([each.score(masks, data[..., [n]], way, min_cases=0) for n, each in enumerate((first, second))])
+            for way in (sign, -sign)
+        )
+        against = np.maximum(against, 0) * (combine == "net")
+        counts = [[inside(masks, data[..., n]) for n in (0, 1)], [inside(masks, each) for each in means], totals]
+        used = (with_ > 0) | (against > 0)
+        return (np.maximum(with_, 0) - against).sum(axis=0), *((each * used).sum(axis=0) for each in counts)
+
+    @np.errstate(all="ignore")
+    def score(masks, data, sign, two_sided=False, combine="sum", min_cases=2, min_rr=1, max_rr=None, min_cases_low=0):
+        value, cases, expected, total = side(masks, data, sign, combine)
+        rr, most = (cases / expected) / ((total - cases) / (total - expected)), max_rr or 1 / min_rr
+        high, low = (cases >= min_cases) & ((rr >= min_rr) | (min_rr == 1)), (rr <= most) | (most == 1)
+        stronger = value >= side(masks, data, -sign, combine)[0] if two_sided else True
+        return value * (high if sign > 0 else low & (cases >= min_cases_low)) * stronger
 
     observed = np.concatenate([first.observed, second.observed], axis=2)
     return Study(
@@ -195,6 +213,7 @@ SIGNS = {"high": [1], "low": [-1], "both": [1, -1]}
 def statistics(study, data, windows, intervals, direction, **rules):
     """[window, interval]"""
     masks = np.array([np.outer(during, where) for _, where, _ in windows for during in intervals])
+    rules |= {"two_sided": direction == "both"} if isinstance(study.model, list) else {}
     values = np.max([study.score(masks, data, sign, **rules) for sign in SIGNS[direction]], axis=0)
     return values.reshape(len(windows), -1) * np.array([[weight] for *_, weight in windows])
 

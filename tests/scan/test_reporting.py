@@ -68,7 +68,7 @@ def test_secondary_clusters_follow_the_overlap_rule(rule, periods):
 
 
 @pytest.mark.parametrize("rule", ALLOWS)
-def test_episodes_choose_among_each_centres_best_window_for_every_run_of_periods(rule):
+def test_episodes_are_each_centres_best_windows_in_separate_periods(rule):
     random = np.random.default_rng(2)
     gdf, xy = studies.places(random, 10)
     study = studies.normal(random, (12, 10), 1)
@@ -79,12 +79,13 @@ def test_episodes_choose_among_each_centres_best_window_for_every_run_of_periods
         for n in range(len(intervals))
         for each in select(xy, np.ones(10), shapes, intervals[n:], values[:, [n]], "any")
     ]
-    kept = []
-    for new in sorted(
+    kept = sorted(
         candidates, key=lambda each: (-round(each[3], 8), np.hypot(*(xy[each[1]] - xy[each[0]]).T).max(), each[0])
-    ):
-        rivals = [old for old in kept if np.convolve(old[2], [1, 1, 1])[1:-1][new[2]].any()]
-        kept += [new] * all(ALLOWS[rule](new, old) and old[0] != new[0] for old in rivals)
+    )
+    for allows in (lambda new, old: new[0] != old[0], ALLOWS[rule]):
+        candidates, kept = kept, []
+        for new in candidates:
+            kept += [new] * all(allows(new, old) for old in kept if np.convolve(old[2], [1, 1, 1])[1:-1][new[2]].any())
     time = cs.Time("t", "step", max_length=3)
     clusters = cs.scan(
         gdf,

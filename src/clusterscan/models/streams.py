@@ -113,6 +113,10 @@ class StreamsFit(AdditiveFit):
     def partition_llr(self, groups: Sequence[Sequence[Region]]) -> float:
         return sum(fit.partition_llr(groups) for fit in self.fits)
 
+    def lorenz(self, regions: Sequence[Region]) -> tuple[np.ndarray, np.ndarray] | None:
+        curves = [curve for fit in self.fits if (curve := fit.lorenz(regions)) is not None]
+        return tuple(np.sum(curves, axis=0)) if len(curves) == len(self.fits) else None
+
 
 class StreamPlanting(Planting):
     """Several streams of counts, each drawn on its own and all put in one table."""

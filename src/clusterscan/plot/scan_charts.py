@@ -15,7 +15,7 @@ from ..results import styling
 from ..results.access import alpha_of, extents_of, floats, p_values_of, parts_of, record_of
 from ..results.clusters import Clusters
 from ..results.summary import notable, period_of
-from ..scanning.analysis import CRITERIA
+from ..scanning.sizes import CRITERIA
 from ..study import options
 from ..study.layout import Region
 from ..wording import counted, number, verdict

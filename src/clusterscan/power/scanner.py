@@ -61,7 +61,8 @@ class Scanner:
                 f"The simulated table has {list(analysis.data.columns)}."  # type: ignore[union-attr]
             )
         for report in reports:
-            replace(analysis, max_reported=report.max_reported, overlap=report.overlap)
+            if replace(analysis, max_reported=report.max_reported, overlap=report.overlap).reported.narrows:
+                raise InputError("In a power study, max_reported is one share or criterion. Limit the window instead.")
             stage.check(report.overlap, report.max_reported)
         stages = [stage, *(self._fitted(draw) for draw in draws[1:])]
         # With few cases the probes could agree by chance, though the model adjusts for something that is drawn anew.

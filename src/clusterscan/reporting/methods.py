@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..results.access import alpha_of, record_of, settings_in
 from ..results.methods import method_named
-from ..results.summary import name_of, period_of, scan_name, sought, window_name
+from ..results.summary import name_of, period_of, reported_limits, scan_name, sought, window_name
 from ..surveillance.replay import PROSPECTIVE_SCAN
 from ..wording import Source, counted, listed
 from . import references
@@ -51,10 +51,7 @@ def scan_methods(clusters: Any, books: Bibliography) -> str:
         sentences += shapes.method
     if analysis.time is not None:
         sentences += _time(analysis, books)
-    if analysis.min_rr is not None:
-        sentences.append(f"A cluster's risk had to differ by a factor of at least {analysis.min_rr:g}.")
-    if analysis.min_cases != 2:
-        sentences.append(f"The fewest cases in a high cluster was set to {analysis.min_cases:g}.")
+    sentences += analysis.restriction_words
     return " ".join([*sentences, *_inference(clusters, books), *_selection(clusters, books)])
 
 
@@ -67,6 +64,8 @@ def _time(analysis: Any, books: Bibliography) -> list[str]:
         source = PROSPECTIVE_SCAN if time.prospective else references.SPACE_TIME_SCAN if analysis.window else None
         lengths = f"{shortest} to " * (shortest < longest) + counted(longest, "period")
         sentences.append(f"A cluster could last {lengths}{', up to the end' * time.prospective}{books.cite(source)}.")
+    for verb, pair in (("start", time.starts_between), ("end", time.ends_between)):
+        sentences += [] if pair is None else [f"It had to {verb} between {pair[0]} and {pair[1]}."]
     if time.adjust_since is not None:
         sentences.append(f"P-values allow for an analysis in each period since {time.adjust_since}.")
     return sentences
@@ -97,9 +96,9 @@ def _inference(clusters: Any, books: Bibliography) -> list[str]:
 def _selection(clusters: Any, books: Bibliography) -> list[str]:
     record = record_of(clusters)
     analysis, sentences = record.analysis, []
-    if record.reported_size is not None:
-        limit = f"Only clusters of up to {100 * record.reported_size:g}% were reported"
-        if isinstance(criterion := analysis.max_reported, str):
+    if limits := reported_limits(record):
+        limit = f"Only clusters of up to {limits} were reported"
+        if criterion := analysis.reported.criterion:
             source = books.cite(references.GINI if criterion == "gini" else references.SIZE_CRITERIA)
             name = criterion.title() if criterion in ("gini", "elbow") else criterion.upper().replace("_", "-")
             limit += f", a size chosen by the {name} criterion{source}"

@@ -136,7 +136,7 @@ def _scan_charts(clusters: Any, risks: int, *, with_maps: bool) -> Iterator[Pict
             yield Picture.of(plot.time_series(clusters, cluster=each), caption)
     if len(record_of(clusters).maxima) and len(clusters):
         yield Picture.of(plot.replicates(clusters), "The strongest window in each data set simulated with no cluster.")
-    if isinstance(analysis.max_reported, str):
+    if analysis.reported.criterion:
         yield Picture.of(plot.size_criteria(clusters), "The largest reported size that each criterion would choose.")
 
 

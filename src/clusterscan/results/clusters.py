@@ -10,14 +10,18 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from ..errors import InputError
+from ..study import options
 from ..study.cautions import silenced
 from ..windows.irregular import union_of
 from . import display, summary
-from .access import distinct, extents_of, is_scan, record_of
+from .access import alpha_of, distinct, extents_of, is_scan, p_values_of, record_of
 from .frames import with_columns
 from .recorded import Recorded, plain_copy
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from ..models.base import Fit
     from ..scanning.record import Extent, Record
 
@@ -155,7 +159,9 @@ class Clusters(Recorded, gpd.GeoDataFrame):
         """
         return record_of(self).criteria().table()
 
-    def reselect(self, max_reported: float | str | None = _UNCHANGED, overlap: str = _UNCHANGED) -> Clusters:
+    def reselect(
+        self, max_reported: float | str | Sequence[float | str] | None = _UNCHANGED, overlap: str = _UNCHANGED
+    ) -> Clusters:
         """Other clusters from the same replicates, with no new simulation. A keyword left out stays as it was.
 
         Examples
@@ -168,6 +174,38 @@ class Clusters(Recorded, gpd.GeoDataFrame):
         changes = {"max_reported": max_reported, "overlap": overlap}
         record = record_of(self).reselected(**{name: each for name, each in changes.items() if each is not _UNCHANGED})
         return self._in_own_crs(clusters_from(record))
+
+    def drill_down(
+        self, compare: Literal["model", "periods"] = "model", alpha: float | None = None
+    ) -> dict[int, Clusters]:
+        """Scan within each significant cluster, to find the parts of it that stand out from the rest of it.
+
+        Parameters
+        ----------
+        compare : {"model", "periods"}
+            "model" repeats the scan on the cluster's places alone. After a scan in time, "periods" looks for places
+            with a larger share of the cluster's cases than of its cases at other times.
+        alpha : float, optional
+            The largest p-value of a cluster to drill into. By default, the scan's own `alpha`.
+
+        Returns
+        -------
+        dict
+            `Clusters` by the number of the cluster that they lie in. A cluster of one location has no entry.
+
+        Examples
+        --------
+        >>> import clusterscan as cs
+        >>> clusters = cs.scan(cs.datasets.load("nc_sids"), cs.Poisson("deaths74", population="births74"), seed=1)
+        >>> list(clusters.drill_down())
+        [1, 2]
+        """
+        extents_of(each := distinct(self))
+        if not len(record_of(self).maxima):
+            raise InputError("drill_down scans the significant clusters, so it needs replicates above 0. Scan again.")
+        significant = p_values_of(each) <= (alpha_of(self) if alpha is None else options.share("alpha", alpha))
+        records = record_of(self).drilled(map(int, each["cluster"][significant]), compare)
+        return {number: self._in_own_crs(clusters_from(record)) for number, record in records.items()}
 
     def summary(self) -> str:
         """What was run and what was found, in words: each significant cluster or else the most likely, and any notes.

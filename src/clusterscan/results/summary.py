@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..windows.centers import length_text
 from ..wording import Text, capital, counted, distance, listed, recurrence_text, span, verdict
 from .access import alpha_of, distinct, is_scan, notes_of, p_values_of, record_of, settings_in, sides_of
 from .methods import method_named
@@ -56,6 +57,15 @@ def period_of(analysis: Any, periods: np.ndarray | None = None) -> str:
     return span(every.first_day(periods[:1])[0], every.last_day(periods[-1:])[0], analysis.time.seasonal)
 
 
+def reported_limits(record: Any) -> str:
+    """Such as "a radius of 5 km and 10%". It is empty if all clusters are reported."""
+    reported, size = record.analysis.reported, record.reported_size
+    limits = [f"a radius of {length_text(reported.radius, record.analysis.gdf.crs)}"] if reported.radius else []
+    limits += [str(reported.share_of)] if reported.share_of else []
+    limits += [] if size is None else [f"{100 * size:g}%"]
+    return listed(limits) if limits else ""
+
+
 def headline(clusters: Any) -> str:
     """What was run, in one line."""
     record = record_of(clusters)
@@ -64,9 +74,9 @@ def headline(clusters: Any) -> str:
     parts = [f"{capital(name)} for {sought(analysis)}"]
     if analysis.window is not None:
         parts += [counted(len(analysis.stage.study.space), "location"), window_name(analysis)]
-    if record.reported_size is not None:
-        chosen = f" (chosen by {analysis.max_reported})" if isinstance(analysis.max_reported, str) else ""
-        parts.append(f"reported up to {100 * record.reported_size:g}%{chosen}")
+    if limits := reported_limits(record):
+        chosen = f" (chosen by {analysis.reported.criterion})" if analysis.reported.criterion else ""
+        parts.append(f"reported up to {limits}{chosen}")
     if analysis.time is not None:
         parts.append(period_of(analysis))
     drawn = len(record.maxima)
@@ -101,7 +111,7 @@ def when(clusters: Any, row: Mapping[str, Any]) -> str:
 
 def _where(clusters: Any, row: Mapping[str, Any]) -> str:
     analysis = record_of(clusters).analysis
-    if analysis.window is None:
+    if analysis.window is None or (analysis.purely_temporal and "center" in row and pd.isna(row["center"])):
         return "the whole area"
     place = counted(row["n_locs"], "location") if "n_locs" in row else "locations"
     if pd.isna(center := row.get("center")):

@@ -1,6 +1,7 @@
 """A scan's input and options, checked, and all that follows from them without chance."""
 
-from collections.abc import Hashable
+import copy
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -11,9 +12,9 @@ import pandas as pd
 
 from ..engine.chains import Timeline
 from ..engine.job import Job
-from ..engine.scoring import BOTH, HIGH, LOW
+from ..engine.problem import Additive, Problem
 from ..errors import InputError
-from ..models.base import Fit, Model, Rules
+from ..models.base import AdditiveFit, Fit, Model
 from ..models.streams import StreamsFit, words_of
 from ..models.words import Words
 from ..study import limits, options
@@ -21,12 +22,13 @@ from ..study.cautions import silenced
 from ..study.layout import Region, Study, study_of
 from ..study.periods import Periods, Time
 from ..study.time.released import released_periods
+from ..windows.addresses import RULES, by_addresses
 from ..windows.base import SIZE_SLACK, Ground, Layout, Window, WindowWords
 from ..windows.everywhere import Everywhere
+from .restrictions import Restrictions, sentences_on
+from .sizes import Reported, ShareOf, laid
 
-DIRECTIONS = {"high": HIGH, "low": LOW, "both": BOTH}
 OVERLAPS = ("none", "no_centers", "no_center_in_more_likely", "no_center_in_less_likely", "no_mutual_centers", "any")
-CRITERIA = ("scic1", "scic2", "elbow", "mcs_p", "mchs_p", "gini")
 CANDIDATE_SIZES = np.array([1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 35, 40, 45, 50]) / 100
 
 
@@ -43,7 +45,7 @@ class Analysis:
     direction: str
     min_cases: float
     min_rr: float | None
-    max_reported: float | str | None
+    max_reported: float | str | Sequence[float | str] | None
     overlap: str
     alpha: float
     iterative: bool
@@ -51,6 +53,14 @@ class Analysis:
     replicates: int
     seed: int
     episodes: bool = False
+    max_rr: float | None = None
+    min_cases_low: float = 0
+    risk: str = "rr"
+    combine: str = "sum"
+    max_share: str | None = None
+    addresses: str | None = None
+    purely_spatial: bool = False
+    purely_temporal: bool = False
 
     #: Whether it comes from a file or a pickle, and then the arrays of the `Periods` that it was run with. Version
     #: 0.1.1 did not store those.
@@ -68,22 +78,23 @@ class Analysis:
             raise InputError(f"time must be a cs.Time, such as cs.Time('date', 'day'), not {self.time!r:.80}.")
         if self.window is None and self.time is None:
             raise InputError("window=None scans time alone, so it needs time=.")
-        options.choice("direction", self.direction, DIRECTIONS)
+        Restrictions(self)
         options.choice("overlap", self.overlap, OVERLAPS)
-        options.number("min_cases", self.min_cases, at_least=0)
+        options.choice("addresses", self.addresses, (None, *RULES))
         options.share("alpha", self.alpha)
-        if self.min_rr is not None and options.number("min_rr", self.min_rr, above=0) < 1:
-            raise InputError(
-                f"min_rr must be at least 1. Low clusters need at most its inverse, so write {1 / self.min_rr:g}."
-            )
-        if isinstance(self.max_reported, str):
-            options.choice("max_reported", self.max_reported, CRITERIA)
+        if self.reported.criterion:
             self.require_criteria()
-        elif self.max_reported is not None:
-            options.share("max_reported", self.max_reported)
-        if self.window is None and (self.max_reported is not None or self.iterative):
+        spatial = {"max_reported": self.max_reported is not None, "iterative": self.iterative}
+        spatial |= {"max_share": self.shares_of, "addresses": self.addresses}
+        if self.window is None and (given := [name for name, value in spatial.items() if value]):
+            raise InputError(f"{given[0]} acts on locations, and window=None scans time alone. Leave it out.")
+        for name in ("purely_spatial", "purely_temporal"):
+            if options.flag(name, getattr(self, name)) and (self.window is None or not self.scans_time):
+                raise InputError(f"{name} adds windows to a scan in both space and time. Leave it out of this one.")
+        if self.purely_temporal and (self.iterative or self.reported.criterion):
             raise InputError(
-                "max_reported and iterative act on locations, and window=None scans time alone. Leave them out."
+                "A purely temporal cluster covers every location, so it can neither be taken out nor help to choose "
+                "a size. Leave out purely_temporal, or iterative and the criterion."
             )
         if self.iterative and self.episodes:
             raise InputError("An iterative scan takes a cluster's places out of all periods. Leave episodes out.")
@@ -116,6 +127,14 @@ class Analysis:
         return list(self.model) if isinstance(self.model, list | tuple) else [self.model]
 
     @property
+    def reported(self) -> Reported:
+        return Reported.read(self.max_reported)
+
+    @property
+    def shares_of(self) -> list[ShareOf]:
+        return [] if self.max_share is None else [ShareOf.read("max_share", self.max_share)]
+
+    @property
     def tables(self) -> list[pd.DataFrame]:
         """Every table that the scan reads."""
         given = [self.gdf, self.data, *(each for model in self.models for each in vars(model).values())]
@@ -140,8 +159,21 @@ class Analysis:
         return words_of(self.models)
 
     @property
+    def restriction_words(self) -> list[str]:
+        """Sentences on what a cluster had to hold."""
+        return sentences_on(self)
+
+    @property
     def window_words(self) -> WindowWords:
-        return WindowWords("the whole area") if self.window is None else self.window._words(self.gdf.crs)
+        if self.window is None:
+            return WindowWords("the whole area")
+        words = self.window._words(self.gdf.crs)
+        method = [
+            *[f"A row counted once in a window that held {self.addresses} of its addresses."] * bool(self.addresses),
+            *["Each window was also scanned over the whole study period."] * self.purely_spatial,
+            *["The whole area was a window too."] * self.purely_temporal,
+        ]
+        return replace(words, limits=[*words.limits, *map(str, self.shares_of)], method=[*words.method, *method])
 
     def require_criteria(self) -> None:
         if not self.replicates:
@@ -156,11 +188,10 @@ class Analysis:
         return self.fitted()
 
     def fitted(self) -> "Stage":
-        alone = self.window is None
         if not self.restored:
-            return Stage(self, study_of(self.gdf, self.id, self.data, self.time, ignores_space=alone))
+            return Stage(self, self._study(self.time))
         with silenced():
-            study = study_of(self.gdf, self.id, self.data, None, ignores_space=alone)
+            study = self._study(None)
             if time := self.time:
                 frame = study.rows(time.column).frame
                 study = replace(
@@ -168,26 +199,30 @@ class Analysis:
                 )
             return Stage(self, study)
 
+    def _study(self, time: Time | None) -> Study:
+        study = study_of(self.gdf, self.id, self.data, time, ignores_space=self.window is None)
+        return study if self.addresses is None else by_addresses(study)
+
 
 class Stage:
     """The model and the windows on one study. An iterative scan has a stage for each round."""
 
     def __init__(self, analysis: Analysis, study: Study) -> None:
         self.analysis, self.study, self.timeline = analysis, study, _timeline(analysis, study)
-        rules = Rules(
-            DIRECTIONS[analysis.direction], float(analysis.min_cases), float(analysis.min_rr or 1), self.timeline
-        )
+        self._restrictions = Restrictions(analysis)
+        rules = self._restrictions.rules(self.timeline)
         models = analysis.models
         self.fit: Fit = models[0]._fit(study, rules) if len(models) == 1 else StreamsFit(models, study, rules)
+        self._restrictions.check(self.fit)
+
+    def _laid(self, window: Window, *shares: ShareOf) -> Layout:
+        ground = Ground(self.study, self.fit.sizes, self.fit.local_p)
+        return laid(window, ground, self.analysis.addresses, [*self.analysis.shares_of, *shares])
 
     @cached_property
     def layout(self) -> Layout:
         analysis = self.analysis
-        layout = (
-            Everywhere()
-            if analysis.window is None
-            else analysis.window._lay(Ground(self.study, self.fit.sizes, self.fit.local_p))
-        )
+        layout = Everywhere() if analysis.window is None else self._laid(analysis.window)
         if layout.adaptive and (analysis.time is not None or analysis.direction == "both"):
             raise InputError(
                 "Tango's restriction rests on one one-sided p-value for each place, so it is defined neither over "
@@ -197,31 +232,66 @@ class Stage:
 
     @cached_property
     def job(self) -> Job:
-        job = Job(*self.fit.problems(), self.layout, self.fit.sizes)
+        job = self._job(self.fit.problems(), self.layout)
         held = min(job.batch, self.analysis.replicates + 64) if job.in_lanes else 1
         limits.require_memory(
             2.0 * job.bytes_per_replicate * held, "Use fewer or longer periods, or fewer strata or categories."
         )
         return job
 
+    def _job(self, problems: tuple[Problem, Problem], layout: Layout) -> Job:
+        return Job(*self._restrictions.posed(self.fit, problems), layout, self.fit.sizes)
+
+    @cached_property
+    def jobs(self) -> list[Job]:
+        """The scan's own job, and one for the purely spatial windows. All draw the same replicates."""
+        if not self.analysis.purely_spatial:
+            return [self.job]
+        job, fit, timeline = self.job, self.fit, self.timeline
+        assert isinstance(fit, AdditiveFit)
+        last = np.array([timeline.count - 1])
+        ends = timeline.replicate_ends if self.analysis.time and self.analysis.time.prospective else last
+        throughout = Timeline(timeline.count, last, ends, 1, timeline.count, starts=(0, 0), keeps_all=True)
+        problem, null = (Additive(parts, len(self.study.space), throughout, fit.direction) for parts in fit.parts)
+        return [job, self._job((problem, null), self.layout)]
+
+    @cached_property
+    def everywhere(self) -> "Stage":
+        """The same stage with the whole area as its one window."""
+        stage, layout = copy.copy(self), Everywhere(len(self.study.space))
+        vars(stage).update(layout=layout, job=replace(self.job, windows=layout))
+        return stage
+
+    def searching(self, max_reported: Any) -> list[Job]:
+        """`jobs` on the windows that may be reported. Each of their chains is the start of one in `layout`."""
+        if not (reported := Reported.read(max_reported)).narrows:
+            return self.jobs
+        with silenced():
+            layout = self._laid(reported.narrowed(self.analysis.window, self.study), *filter(None, [reported.share_of]))
+        return [replace(job, windows=layout) for job in self.jobs]
+
     @property
     def is_empty(self) -> bool:
         return not self.fit.is_case.any()
 
-    def check(self, overlap: str, max_reported: float | str | None) -> None:
+    def check(self, overlap: str, max_reported: Any) -> None:
         """Refuse a way of reporting that this model or window does not have."""
         if not self.layout.centered and overlap not in ("none", "any"):
             raise InputError(
                 f"These windows have no centres, so overlap={overlap!r} is undefined. Use 'none' or 'any'."
             )
         name = " with ".join(type(model).__name__ for model in self.analysis.models)
-        if max_reported == "gini" and self.fit.lorenz([]) is None:
+        reported = Reported.read(max_reported)
+        reported.narrowed(self.analysis.window, self.study)
+        if reported.share_of:
+            reported.share_of.sizes(self.study)
+        if reported.criterion == "gini" and self.fit.lorenz([]) is None:
             raise InputError(f"The Gini coefficient is not defined for {name}. Use max_reported='scic1'.")
 
-    def shares(self, max_reported: float | str | None) -> np.ndarray:
+    def shares(self, max_reported: Any) -> np.ndarray:
         """The reported sizes to search for."""
-        if not isinstance(max_reported, str):
-            return np.array([np.inf if max_reported is None else max_reported], dtype=float)
+        if not isinstance(size := Reported.read(max_reported).size, str):
+            return np.array([np.inf if size is None else size], dtype=float)
         largest = self.layout.max_size
         return (
             np.append(CANDIDATE_SIZES[largest > CANDIDATE_SIZES], min(largest, CANDIDATE_SIZES[-1]))
@@ -241,4 +311,12 @@ def _timeline(analysis: Analysis, study: Study) -> Timeline:
     if periods is None or not analysis.scans_time:
         return Timeline.timeless()
     ends = periods.last_periods(), periods.last_periods(earlier_analyses=True)
-    return Timeline(len(periods), *ends, *periods.lengths(), cyclic=periods.time.seasonal)
+    timeline = Timeline(
+        len(periods), *ends, *periods.lengths(), periods.time.seasonal, periods.first_periods(), analysis.purely_spatial
+    )
+    if not timeline.runs:
+        raise InputError(
+            "No cluster of an allowed length starts and ends where starts_between and ends_between say. "
+            "Widen them, or change min_length and max_length."
+        )
+    return timeline

@@ -1,5 +1,6 @@
 """What stands behind a table of clusters."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -7,14 +8,16 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 
-from ..engine.threads import usable_cores
-from ..errors import InputError
+from ..engine.threads import Progress, Threads, usable_cores
+from ..errors import InputError, TooLargeError
 from ..models.base import Fit
-from ..study.cautions import collecting, silenced
+from ..study import options
+from ..study.cautions import caution, collecting, silenced
 from ..study.layout import Study
 from . import running
 from .analysis import Analysis
 from .criteria import Criteria
+from .drilling import COMPARISONS, within
 from .running import Extent, Report
 from .selection import Selector
 from .settings import settings_of
@@ -36,6 +39,19 @@ class Record:
     @classmethod
     def of(cls, analysis: Analysis, report: Report, notes: list[str]) -> "Record":
         return cls(analysis, report.maxima, report.extents, report.size, tuple(notes), report.table)
+
+    @classmethod
+    def scanned(cls, analysis: Analysis, cores: int, executor: Any = None, progress: bool | None = None) -> "Record":
+        """Fit, search, simulate and select."""
+        with collecting(*analysis.tables) as notes, Progress(progress) as bar, Threads(cores, bar) as threads:
+            stage = analysis.stage
+            stage.check(analysis.overlap, analysis.max_reported)
+            found, maxima = running.search_and_simulate(stage, 0, threads, executor)
+            if analysis.iterative:
+                report = running.iterate(stage, found, maxima, threads, executor)
+            else:
+                report = running.report(analysis, found, maxima, cores)
+        return cls.of(analysis, report, notes)
 
     def __deepcopy__(self, _: dict) -> "Record":
         return self
@@ -70,7 +86,7 @@ class Record:
         stage = self.analysis.stage
         analysis = self.analysis.reporting(**changes)
         stage.check(analysis.overlap, analysis.max_reported)
-        if len(self.maxima) < analysis.replicates and self.reported_size is not None:
+        if len(self.maxima) < analysis.replicates and self.analysis.max_reported is not None:
             raise InputError(
                 "This sequential scan stopped early for its own max_reported. Scan again with the new one."
             )
@@ -80,12 +96,30 @@ class Record:
             found = running.search(stage, analysis.max_reported)
             return self.of(analysis, running.report(analysis, found, self.maxima, usable_cores()), notes)
 
-    def criteria(self) -> Criteria:
+    def criteria(self, shares: np.ndarray | None = None) -> Criteria:
+        """By default, at the usual sizes."""
         self.analysis.require_criteria()
         self._require_reproducible()
         stage = self.analysis.stage
+        shares = stage.shares("scic1") if shares is None else shares
         with silenced():
-            return Criteria(stage, Selector(stage, self.maxima), stage.shares("scic1"), running.search(stage, "scic1"))
+            found = running.search(stage, self.analysis.max_reported, shares)
+            return Criteria(stage, Selector(stage, self.maxima), shares, found)
+
+    def drilled(self, numbers: Iterable[int], compare: str) -> dict[int, "Record"]:
+        """A scan within each of these clusters, if it has anything to compare."""
+        options.choice("compare", compare, COMPARISONS)
+        found = {}
+        for number in numbers:
+            shape = self.table.geometry[self.table["cluster"] == number].to_numpy()[0]
+            if inner := within(self.analysis, self.extents[number - 1], shape, compare):
+                try:
+                    found[number] = Record.scanned(inner, usable_cores())
+                except TooLargeError:
+                    raise
+                except InputError as error:  # Such as a cluster with cases but no controls.
+                    caution(f"Cluster {number} cannot be scanned alone. {error}")
+        return found
 
     def _require_reproducible(self) -> None:
         """Stored replicates only suit a new search if this release finds what the one that drew them did."""
@@ -93,7 +127,14 @@ class Record:
         if not self.analysis.restored or not len(first):
             return
         with silenced():
-            best = running.search(self.analysis.stage, self.reported_size)["statistic"].max(initial=-np.inf)
+            stage = self.analysis.stage
+            found = running.search(stage, self.analysis.max_reported, stage.shares(self.reported_size))
+            best = found["statistic"].max(initial=-np.inf)
+            if self.analysis.purely_temporal:
+                whole = stage.everywhere.job.search(
+                    stage.job.problem.observed, np.array([np.inf]), np.zeros(1, np.uint8)
+                )
+                best = whole["statistic"].max(initial=best)
         # The user may have rounded the table before storing it.
         if not np.isclose([round(best, digits) for digits in range(9)], float(first.iloc[0]), rtol=1e-7).any():
             raise InputError(

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from ..engine.chains import nothing_found
+from ..engine.job import Job
 from ..engine.simulation import simulate
 from ..engine.threads import Progress, Threads, usable_cores
 from ..errors import InputError, TooLargeError
@@ -14,6 +15,7 @@ from ..study.cautions import silenced
 from ..windows.irregular import polygons_of
 from .analysis import Analysis, Stage
 from .criteria import Criteria
+from .episodes import separate
 from .selection import Chosen, Selector
 from .tabulating import columns_of
 
@@ -44,30 +46,82 @@ def search_and_simulate(stage: Stage, round_: int, threads: Threads, executor: A
         return nothing_found((0, len(limits)), 0.0), np.zeros(analysis.replicates)
     # Once this many replicates reach the best window, (1 + them) / (1 + all) is above alpha whatever the rest do.
     hopeless = int(analysis.alpha * (analysis.replicates + 1) + 1e-9) if analysis.sequential else None
-    return simulate(stage.job, limits, (analysis.seed, round_), analysis.replicates, threads, executor, hopeless)
+    seed, further = (
+        (analysis.seed, round_),
+        stage.jobs[1:] + ([stage.everywhere.job] if analysis.purely_temporal else []),
+    )
+    searching = stage.searching(analysis.max_reported)
+    found, maxima = simulate(
+        stage.job, limits, seed, analysis.replicates, threads, executor, None if further else hopeless
+    )
+    for job in further if analysis.replicates else ():
+        threads.progress.restart()
+        maxima = np.maximum(maxima, simulate(job, limits[:1], seed, analysis.replicates, threads, executor)[1])
+    if len(searching) > 1 or searching[0] is not stage.job:
+        found = _best([job.visit(threads, limits, None) for job in searching])
+    return found, maxima
 
 
-def search(stage: Stage, max_reported: float | str | None) -> np.ndarray:
-    limits = stage.limits(stage.shares(max_reported))
+def search(stage: Stage, max_reported: Any, shares: np.ndarray | None = None) -> np.ndarray:
+    """Each centre's best windows that may be reported, as [centre, share]. `shares` replace those of `max_reported`."""
+    limits = stage.limits(stage.shares(max_reported) if shares is None else shares)
     if stage.is_empty:
         return nothing_found((0, len(limits)), 0.0)
     with Progress(None) as progress, Threads(usable_cores(), progress) as threads:
-        return stage.job.visit(threads, limits, None, 1.0)
+        return _best([job.visit(threads, limits, None, 1.0) for job in stage.searching(max_reported)])
+
+
+def _best(searches: list[np.ndarray]) -> np.ndarray:
+    found, *others = searches
+    for other in others:
+        found = np.where((other["length"] > 0) & (other["statistic"] > found["statistic"] * (1 + 1e-10)), other, found)
+    return found
 
 
 def report(analysis: Analysis, found: np.ndarray, maxima: np.ndarray, cores: int) -> Report:
-    stage, rank = analysis.stage, 0
+    stage, rank, reported = analysis.stage, 0, analysis.reported
     selector, shares = Selector(stage, maxima), stage.shares(analysis.max_reported)
-    if isinstance(analysis.max_reported, str):
-        rank = Criteria(stage, selector, shares, found).best(analysis.max_reported)
-    candidates = found[:, rank]
-    if analysis.episodes and analysis.scans_time and not stage.is_empty:
-        floor = maxima.min() if len(maxima) else stage.job.problem.floor  # Nothing below has p < 1.
-        with Progress(None) as progress, Threads(cores, progress) as threads:
-            candidates = np.append(candidates, stage.job.episodes(threads, stage.limits(shares)[rank], floor))
+    if reported.criterion:
+        rank = Criteria(stage, selector, shares, found).best(reported.criterion)
+    candidates, temporal = found[:, rank], []
+    with Progress(None) as progress, Threads(cores, progress) as threads:
+        if analysis.episodes and analysis.scans_time and not stage.is_empty:
+            job = stage.searching(analysis.max_reported)[0]
+            candidates = _episodes(job, candidates, stage.limits(shares)[rank], maxima, threads)
+        if analysis.purely_temporal and not stage.is_empty:
+            job = stage.everywhere.job
+            runs = job.visit(threads, np.array([np.inf]), None)[:, 0]
+            runs = _episodes(job, runs, np.inf, maxima, threads) if analysis.episodes else runs
+            temporal = Selector(stage.everywhere, maxima).choose(runs, "any")
     chosen = selector.choose(candidates, analysis.overlap)
-    size = None if analysis.max_reported is None else float(shares[rank])
-    return Report(_frame(analysis, columns_of(stage, chosen, maxima)), maxima, _extents(stage, chosen), size)
+    table, extents = columns_of(stage, chosen, maxima), _extents(stage, chosen)
+    if temporal:
+        table = _joined([table, columns_of(stage.everywhere, temporal, maxima)])
+        order = np.argsort(-table["statistic"], kind="stable")
+        order = order[~(table["p_value"][order] >= 1) | (np.arange(len(order)) == 0)]
+        extents += _extents(stage, temporal)
+        table, extents = {name: each[order] for name, each in table.items()}, [extents[row] for row in order]
+    return Report(_frame(analysis, table), maxima, extents, None if reported.size is None else float(shares[rank]))
+
+
+def _episodes(job: Job, best: np.ndarray, limit: float, maxima: np.ndarray, threads: Threads) -> np.ndarray:
+    """Each centre's `best` window, and its others in separate periods."""
+    timeline = job.problem.timeline
+    if len(timeline.ends) == 1:  # All runs share their last period.
+        return best
+    floor = maxima.min() if len(maxima) else job.problem.floor  # Nothing below has p < 1.
+    return separate(np.append(best, job.episodes(threads, limit, floor)), timeline)
+
+
+def _joined(tables: list[dict[str, Any]]) -> dict[str, np.ndarray]:
+    """The columns of the first table, with the rows of all. A column that one lacks is missing there."""
+    lengths = [len(each["center"]) for each in tables]
+    return {
+        name: np.concatenate(
+            [each.get(name, np.full(length, np.nan)) for each, length in zip(tables, lengths, strict=True)]
+        )
+        for name in tables[0]
+    }
 
 
 def iterate(stage: Stage, found: np.ndarray, maxima: np.ndarray, threads: Threads, executor: Any) -> Report:
@@ -84,13 +138,12 @@ def iterate(stage: Stage, found: np.ndarray, maxima: np.ndarray, threads: Thread
         stage = following
         threads.progress.restart()
         found, maxima = search_and_simulate(stage, round_, threads, executor)
-    tables = [table for table in tables if len(table["center"])] or tables
-    table = {name: np.concatenate([each.get(name, [np.nan]) for each in tables]) for name in tables[0]}
+    table = _joined([table for table in tables if len(table["center"])] or tables)
     # A later window was scanned on a map with the earlier ones cut out.
     for number in range(len(table["geometry"]) - 1, 0, -1):
         earlier = shapely.union_all(table["geometry"][:number])
         table["geometry"][number] = polygons_of(shapely.difference(table["geometry"][number], earlier))
-    size = None if analysis.max_reported is None else float(analysis.max_reported)
+    size = None if analysis.reported.size is None else float(analysis.reported.size)
     return Report(_frame(analysis, table), first_maxima, extents, size)
 
 

@@ -8,16 +8,14 @@ import geopandas as gpd
 import pandas as pd
 
 from ..engine.executors import is_executor
-from ..engine.threads import Progress, Threads, usable_cores
+from ..engine.threads import usable_cores
 from ..errors import InputError
 from ..models.base import Model
 from ..results.clusters import Clusters, clusters_from
 from ..study import options
-from ..study.cautions import collecting
 from ..study.periods import Time
 from ..windows.base import Window
 from ..windows.circle import Circle
-from . import running
 from .analysis import Analysis
 from .record import Record
 from .settings import decoded
@@ -36,7 +34,15 @@ def scan(
     direction: Literal["high", "low", "both"] = "high",
     min_cases: float = 2,
     min_rr: float | None = None,
-    max_reported: float | Literal["scic1", "scic2", "elbow", "mcs_p", "mchs_p", "gini"] | None = None,
+    max_rr: float | None = None,
+    min_cases_low: float = 0,
+    risk: Literal["rr", "obs_exp"] = "rr",
+    combine: Literal["sum", "net"] = "sum",
+    max_share: str | None = None,
+    addresses: Literal["any", "all"] | None = None,
+    purely_spatial: bool = False,
+    purely_temporal: bool = False,
+    max_reported: float | str | Sequence[float | str] | None = None,
     overlap: Literal[
         "none", "no_centers", "no_center_in_more_likely", "no_center_in_less_likely", "no_mutual_centers", "any"
     ] = "none",
@@ -69,11 +75,31 @@ def scan(
     direction : {"high", "low", "both"}
         Whether to look for raised risk, lowered risk or either.
     min_cases : int
-        The fewest cases in a high cluster, in models that count cases or events.
+        The fewest cases in a high cluster, in models that count cases or events. With several streams it binds the
+        sum over those that are raised.
     min_rr : float, optional
         The smallest relative risk of a high cluster. A low one needs at most its inverse.
-    max_reported : float or str, optional
-        The largest size to report, or a criterion that chooses it. Replicates still scan up to the window's `max_size`.
+    max_rr : float, optional
+        The largest relative risk of a low cluster, in place of the inverse of `min_rr`. 1 sets no limit.
+    min_cases_low : int
+        The fewest cases in a low cluster.
+    risk : {"rr", "obs_exp"}
+        The column that `min_rr` and `max_rr` limit.
+    combine : {"sum", "net"}
+        How several streams add up. "sum" adds those that deviate the same way. "net" also subtracts those that
+        deviate the other way, which adjusts for what tells the streams apart, such as the hospital.
+    max_share : str, optional
+        A further limit on a window's size, as a share of another column, such as "10% of residents".
+    addresses : {"any", "all"}, optional
+        Read a MultiPoint as a row's several addresses, and count the row once in a window that holds any or all.
+    purely_spatial : bool
+        With `time`, also scan each window over the whole study period.
+    purely_temporal : bool
+        With `time`, also scan the whole area as one window.
+    max_reported : float, str or a list of these, optional
+        The largest clusters to report: a share, a radius such as "5 km", or a criterion that chooses the share
+        (scic1, scic2, elbow, mcs_p, mchs_p or gini). It can also be a share of a column, such as "10% of residents".
+        With no CRS, write a radius as "5 units". Replicates still scan all windows.
     overlap : str
         Which secondary clusters to report. They can be those that share no location, those allowed by a rule
         on centres, or any.
@@ -122,13 +148,6 @@ def scan(
         gdf, data, model, id, window, decoded(time), direction, min_cases, min_rr, max_reported, overlap, alpha,
         options.flag("iterative", iterative), options.flag("sequential", sequential),
         options.replicate_count(replicates), options.resolve_seed(seed), options.flag("episodes", episodes),
+        max_rr, min_cases_low, risk, combine, max_share, addresses, purely_spatial, purely_temporal,
     )  # fmt: skip
-    with collecting(*analysis.tables) as notes, Progress(progress) as bar, Threads(cores, bar) as threads:
-        stage = analysis.stage
-        stage.check(overlap, max_reported)
-        found, maxima = running.search_and_simulate(stage, 0, threads, executor)
-        if iterative:
-            report = running.iterate(stage, found, maxima, threads, executor)
-        else:
-            report = running.report(analysis, found, maxima, cores)
-    return clusters_from(Record.of(analysis, report, notes))
+    return clusters_from(Record.scanned(analysis, cores, executor, progress))

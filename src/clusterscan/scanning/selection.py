@@ -45,7 +45,8 @@ class Selector:
 
     def _allowed(self, found: np.ndarray, overlap: str) -> Iterator[tuple[int, np.ndarray, float]]:
         stage, layout = self._stage, self._stage.layout
-        rule = _Overlap(overlap, len(stage.study.space), layout.count, stage.timeline.count, stage.timeline.cyclic)
+        spots = len(stage.study.space) + layout.further_spots
+        rule = _Overlap(overlap, spots, layout.count, stage.timeline.count, stage.timeline.cyclic)
         for number, (_, center, chain, length, edge, end, periods) in enumerate(found.tolist()):
             during = rule.periods(end, periods)
             if rule.surely_bars(center, edge, during):
@@ -54,7 +55,7 @@ class Selector:
             if key not in self._windows:
                 self._windows[key] = layout.window(found[number], stage.job.problem.observed)
             members, weight = self._windows[key]
-            held = members if overlap in ("none", "any") else layout.centers_in(found[number], members)
+            held = (layout.spots_in if overlap in ("none", "any") else layout.centers_in)(found[number], members)
             if rule.admits(center, held, during):
                 yield number, members, weight
 

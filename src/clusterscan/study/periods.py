@@ -1,6 +1,7 @@
 """The study period, cut into periods. Every analysis in time gets its periods here."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from numbers import Integral
@@ -57,6 +58,8 @@ class Time:
         Whether the days left over at the start are a short period, or join the next one as in SaTScan.
     anchor : date or int, optional
         The last day of any one period, to count periods from instead of the end. The last period may then be short.
+    starts_between, ends_between : pair of dates or ints, optional
+        Scan only clusters whose first period, or whose last, touches this range of dates.
 
     Examples
     --------
@@ -79,6 +82,8 @@ class Time:
     labels: Literal["start", "end"] | None = None
     leftover: Literal["short", "join"] = "short"
     anchor: Any = None
+    starts_between: Sequence[Any] | None = None
+    ends_between: Sequence[Any] | None = None
 
     def __post_init__(self) -> None:
         options.choice("unit", self.unit, UNITS)
@@ -96,6 +101,14 @@ class Time:
             raise InputError("A seasonal scan ignores the year, so it is neither prospective nor in years.")
         if self.adjust_since is not None and not self.prospective:
             raise InputError("adjust_since adjusts for earlier prospective analyses: set prospective=True.")
+        for name in ("starts_between", "ends_between"):
+            if (pair := getattr(self, name)) is None:
+                continue
+            if not isinstance(pair, list | tuple) or len(pair) != 2:
+                raise InputError(f"{name} takes a first and a last date, not {pair!r:.80}.")
+            if self.seasonal or self.adjust_since is not None or (self.prospective and name == "ends_between"):
+                raise InputError(f"{name} does not go with seasonal, adjust_since or, for an end, prospective.")
+            object.__setattr__(self, name, tuple(pair))
         if self.seasonal and self.unit in units.NUMBERED_WEEKS:
             raise InputError("Numbered weeks fall on other dates each year. For a seasonal scan use the unit 'week'.")
 
@@ -254,11 +267,26 @@ class Periods:
             )
         return shortest, longest
 
+    def _touched(self, name: str) -> np.ndarray:
+        """The periods that a range of dates touches."""
+        first, last = (self.days_of(name, each) for each in getattr(self.time, name))
+        touched = np.flatnonzero((self.bounds[1:] > first[0]) & (self.bounds[:-1] <= last[1]))
+        if first[0] > last[1] or not len(touched):
+            raise InputError(f"{name}={getattr(self.time, name)!r} holds no day of the study period. Check its order.")
+        return touched
+
+    def first_periods(self) -> tuple[int, int] | None:
+        """The first and the last period in which a window may start, if that is limited."""
+        if self.time.starts_between is None:
+            return None
+        touched = self._touched("starts_between")
+        return int(touched[0]), int(touched[-1])
+
     def last_periods(self, earlier_analyses: bool = False) -> np.ndarray:
         """The periods in which a window may end."""
         time, every = self.time, np.arange(len(self))
         if not time.prospective:
-            return every
+            return every if time.ends_between is None else self._touched("ends_between")
         if not earlier_analyses or time.adjust_since is None:
             return every[-1:]
         since = self.days_of("adjust_since", time.adjust_since)[0]

@@ -2,14 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import shapely
 
 from ..engine.chains import Chains
 from ..specs import Spec
+from ..study.graphs import adjacency
 from ..study.layout import Study
+from ..study.space import space_of
 from ..wording import Source
 
 #: A window may pass its size limit by this share, which is rounding error.
@@ -52,6 +55,20 @@ class Window(Spec, ABC):
     def _words(self, crs: Any) -> WindowWords:
         """How to speak of the windows, on a map in this CRS."""
 
+    def _within(self, study: Study, rows: np.ndarray, shape: shapely.Geometry) -> "Window | None":
+        """These windows for some `rows` alone, which lie in `shape`. None if none is left."""
+        window: Any = self
+        if (centers := getattr(window, "centers", None)) is not None:
+            frame = study.space.frame_of(centers, "centers")
+            inside = shapely.intersects_xy(shape, *space_of(frame).xy.T)
+            return replace(window, centers=frame[inside]) if inside.any() else None
+        if not isinstance(graph := getattr(window, "graph", None), str | None):
+            from libpysal.graph import Graph
+
+            links = adjacency(study.gdf, graph, id=study.id, warn_islands=False, rows=rows)
+            return replace(window, graph=Graph.from_sparse(links, ids=list(study.ids.iloc[rows])))
+        return self
+
 
 class Layout(ABC):
     """The windows of one study. Unless a subclass says otherwise, centre i is location i."""
@@ -63,6 +80,8 @@ class Layout(ABC):
     max_size = 1.0
     #: About how many steps one centre's chains have, or how many locations are sorted to find them.
     steps = 1
+    #: How many spots there are besides the locations, if it is those that two clusters may not share.
+    further_spots = 0
 
     @abstractmethod
     def chains(self, centers: np.ndarray, dataset: np.ndarray | None = None) -> Chains:
@@ -92,6 +111,10 @@ class Layout(ABC):
 
     def centers_in(self, found: np.void, members: np.ndarray) -> np.ndarray:
         """The centres that lie in a window."""
+        return members
+
+    def spots_in(self, found: np.void, members: np.ndarray) -> np.ndarray:
+        """What a window takes up. Further spots are numbered after the locations."""
         return members
 
 

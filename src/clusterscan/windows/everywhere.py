@@ -13,12 +13,15 @@ from .base import Layout, single_windows
 
 
 class Everywhere(Layout):
-    """The study has made all places one location."""
+    """All `locations` as one window. In a scan of time alone, the study has made all places one location."""
 
     count = 1
 
+    def __init__(self, locations: int = 1) -> None:
+        self.steps = locations
+
     def chains(self, centers: np.ndarray, dataset: np.ndarray | None = None) -> Chains:
-        return single_windows([np.zeros(1)])
+        return single_windows([np.arange(self.steps)])
 
     def describe(self, study: Study, found: np.ndarray, members: Sequence[np.ndarray]) -> dict[str, Any]:
         shape = hull(study.gdf)

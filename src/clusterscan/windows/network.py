@@ -10,7 +10,7 @@ from ..engine.chains import Chains
 from ..study import options
 from ..study.layout import Study
 from .base import Ground, Layout, Window, WindowWords
-from .centers import radial_words
+from .centers import radial_words, undivided
 from .irregular import GraphOption, footprints, linked_by, links
 from .radial import check_limits
 from .ranking import index_mask, ranked
@@ -63,8 +63,11 @@ class Network(Window):
 
 class _Paths(Layout):
     def __init__(self, window: Network, ground: Ground) -> None:
-        space = ground.study.space
-        self.links = links(ground.study, window.graph)
+        whole = undivided(ground.study)
+        space, self._names, present = whole.space, whole.names, ground.study.place >= 0
+        #: Each location's node in the graph.
+        self._nodes = np.unique(whole.place[present])
+        self.links = links(whole, window.graph)
         if window.lengths == "straight":
             start = np.repeat(np.arange(len(space)), np.diff(self.links.indptr))
             self.links.data = space.arc(np.linalg.norm(space.coords[start] - space.coords[self.links.indices], axis=1))
@@ -77,14 +80,17 @@ class _Paths(Layout):
     def _distances(self, centers: np.ndarray) -> np.ndarray:
         from scipy.sparse.csgraph import dijkstra
 
-        return dijkstra(self.links, indices=centers, limit=self._radius * (1 + 1e-6))
+        return dijkstra(self.links, indices=centers, limit=self._radius * (1 + 1e-6))[..., self._nodes]
 
     def chains(self, centers: np.ndarray, dataset: np.ndarray | None = None) -> Chains:
         distances = self._distances(centers)
         reached = np.flatnonzero((distances < np.inf).any(axis=0))
-        keys = np.square(np.take(distances, reached, axis=1)).view(np.int64) & ~index_mask(self.count) | reached
+        keys = np.square(np.take(distances, reached, axis=1)).view(np.int64) & ~index_mask(len(self._nodes)) | reached
         return ranked(keys[:, None], self._sizes, self.max_size * self._sizes.sum(), self._radius, 0.0, np.ones(1))
+
+    def centers_in(self, found: np.void, members: np.ndarray) -> np.ndarray:
+        return self._nodes[members]
 
     def describe(self, study: Study, found: np.ndarray, members: Sequence[np.ndarray]) -> dict[str, Any]:
         radius = np.array([self._distances(window["center"])[window["edge"]] for window in found], dtype=float)
-        return {"center": study.names[found["center"]], "radius": radius, "geometry": footprints(study, members)}
+        return {"center": self._names[found["center"]], "radius": radius, "geometry": footprints(study, members)}

@@ -46,6 +46,12 @@ class Zones(Window):
     def _words(self, crs: Any) -> WindowWords:
         return WindowWords("given zones", own_centers=True, before_center="in zone")
 
+    def _within(self, study: Study, rows: np.ndarray, shape: shapely.Geometry) -> Window | None:
+        if not isinstance(self.zones, Mapping):
+            return self
+        inside = {name: np.intersect1d(_rows_of(study, name, ids), rows) for name, ids in self.zones.items()}
+        return Zones({name: list(study.ids.iloc[own]) for name, own in inside.items() if len(own)})
+
     def _lay(self, ground: Ground) -> Layout:
         study = ground.study
         if isinstance(self.zones, Mapping):
