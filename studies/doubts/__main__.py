@@ -15,7 +15,7 @@ PAGE = Path(__file__).parents[2] / "docs" / "data.md"
 
 @click.command(help=__doc__)
 @click.option("--datasets", default=120, show_default=True, help="Sound data sets of each shape; 0 skips them.")
-@click.option("--twins", default=10, show_default=True, help="Faulty twins of each shape; 0 skips them.")
+@click.option("--twins", default=5, show_default=True, help="Faulty twins of each shape; 0 skips them.")
 def main(datasets: int, twins: int) -> None:
     if datasets:
         _publish(

@@ -134,7 +134,8 @@ def _degrees(xy: np.ndarray, gdf: gpd.GeoDataFrame) -> None:
     if np.median(xy[:, 0]) < 0:  # The Americas have a few places across the antimeridian.
         low, high = np.quantile(xy, [0.05, 0.95], axis=0)
     from_zero, extent = np.linalg.norm(np.clip(0, low, high)), np.linalg.norm(high - low)
-    if extent > 0 and from_zero > max(3, extent * max(0.5, 15 / len(xy))):
+    # A few places can miss the corner of their own square by chance.
+    if extent > 0 and from_zero > max(3, extent / 2) and from_zero > extent * 15 / len(pd.unique(xy @ [1, 1j])):
         doubt(
             f"{gdf.active_geometry_name!r} has no CRS, and its coordinates look like longitude and latitude. As they "
             "are, distances are in degrees, not metres, and circles are not round. Call set_crs(4326), or state the "
