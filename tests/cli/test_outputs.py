@@ -74,6 +74,7 @@ def test_a_parameter_files_data_are_inputs(run):
 
 @pytest.mark.parametrize("method", ["local_knox", "prospective_knox"])
 @pytest.mark.filterwarnings("ignore:With times shuffled")
+@pytest.mark.slow
 def test_no_input_holds_for_a_local_test_in_every_output(run, method):
     made.patients().to_file("list.gpkg")
     analysis = f'method = "{method}"\ngdf = "list.gpkg"\ntime = "date"\ndistance = 2000\ninterval = 2\n'
@@ -129,6 +130,7 @@ def test_strict_passes_sound_data(run):
     assert run("strict = true", DAILY).exit_code == 0
 
 
+@pytest.mark.slow
 def test_the_report_follows_the_rule_for_a_signal_and_keeps_the_notes(run, doubtful):
     result = run('report = "out.html"', DAILY + "signal = { min_recurrence = 1e15 }", "--json")
     row = json.loads(result.stdout)["analyses"][0]["rows"][0]

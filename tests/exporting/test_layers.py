@@ -87,6 +87,7 @@ def test_a_scan_of_trends_is_shaded_by_each_places_trend():
     assert np.argmax(layer.table["trend_in"]) == 14
 
 
+@pytest.mark.slow
 def test_notes_are_where_each_formats_readers_look(tmp_path):
     import pyarrow.parquet
 
@@ -126,6 +127,7 @@ def test_without_the_input_areas_keep_their_shapes_and_their_row_numbers(tmp_pat
 
 
 @every_format
+@pytest.mark.slow
 def test_a_layer_may_have_any_printable_name(suffix, tmp_path):
     names = ["<5 years", "≥65", '"it\'s"', "5/14 ?"]
     for _ in range(2):
@@ -143,6 +145,7 @@ def test_a_layer_may_have_any_printable_name(suffix, tmp_path):
         assert not database.execute("SELECT name FROM sqlite_master WHERE sql GLOB '*layer_[0-9a-f]*'").fetchall()
 
 
+@pytest.mark.slow
 def test_an_engineering_crs_is_kept_where_it_can_be(tmp_path):
     clusters = made.on_day(20, made.daily({(14, 20): 20}), places=made.squares().set_crs(SITE, allow_override=True))
     for suffix in ("gpkg", "shp", "parquet"):

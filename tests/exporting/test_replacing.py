@@ -115,6 +115,7 @@ def test_a_project_keeps_its_layers_tables_and_styles_and_loses_our_old_rows(tmp
     assert cs.load(path).equals(clusters())
 
 
+@pytest.mark.slow
 def test_what_is_saved_to_a_project_during_an_export_is_not_lost(tmp_path, monkeypatch):
     made.squares().to_file(path := tmp_path / "project.gpkg", layer="tracts")
     monkeypatch.setattr("clusterscan.exporting.export.store", lambda *_, **__: clusters().to_file(path, layer="new"))
