@@ -10,7 +10,7 @@ import clusterscan as cs
 
 PACKAGE = Path(cs.__file__).parent
 LAYERS = [
-    {"errors", "_version", "wording", "specs", "moved"},
+    {"errors", "_version", "wording", "specs", "moved", "scratch"},
     {"study", "files"},
     {"engine"},
     {"models", "windows"},

@@ -65,3 +65,4 @@ from .hotspots.getis_ord import getis_ord as getis_ord
 from .hotspots.rates import rates as rates
 from .hotspots.risk_surface import risk_surface as risk_surface
 from .models.events.goodness import event_fit as event_fit
+from .surveillance.delays import delays as delays

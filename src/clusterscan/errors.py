@@ -11,7 +11,7 @@ class InputError(ValueError):
     ...     cs.Time("date", "fortnight")
     ... except cs.InputError as error:
     ...     print(error)
-    unit must be one of 'day', 'week', 'month', 'year', 'step', not 'fortnight'.
+    unit must be one of 'day', 'week', 'iso_week', 'mmwr_week', 'month', 'year', 'step', not 'fortnight'.
     """
 
 

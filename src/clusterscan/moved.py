@@ -21,7 +21,7 @@ _HOMES = {
     "power._plant_dates": ["models.rates.permutation"],
     "power._plant_events": ["models.events.planting"],
     "power._plant_labels": ["models.labels.tables", "models.labels.bernoulli", "models.labels.categories"],
-    "power._plant_rates": ["models.rates.poisson", "models.rates.poisson_trend"],
+    "power._plant_rates": ["models.rates.planting", "models.rates.poisson_trend"],
     "power._plant_streams": ["models.streams"],
     "power._plant_values": ["models.planting.values", "models.exponential"],
 }

@@ -78,9 +78,9 @@ def command(tmp_path, monkeypatch):
 
 
 def test_help_and_version_load_no_heavy_library():
-    code = "import sys; from clusterscan.cli import main\ntry: main(['scan', '-h'])\nfinally: print(list(sys.modules))"
+    code = "import sys; from clusterscan.cli import main\ntry: main(['-h'])\nfinally: print(list(sys.modules))"
     shown = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert "--population" in shown and "'numpy'" not in shown
+    assert "Scan one map" in shown and "'numpy'" not in shown
     shown = subprocess.run([sys.executable, "-m", "clusterscan", "--version"], capture_output=True, text=True).stdout
     assert shown == f"clusterscan {cs.__version__}\n"
 

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import is_dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -13,18 +13,16 @@ import clusterscan as cs
 from ..errors import InputError
 from ..reading.layout import find_column
 from ..scanning.settings import decoded
+from ..specs import Option, options_of, spec_named
 from ..study import options
 from ..study.cautions import silenced
 from . import filters, new_cases
 from .plan import Plan, Step
 
-_TABLE_KEYS = {
-    *("gdf", "data", "table", "population_data", "known_risks", "centers", "source", "points", "areas", "clusters"),
-}
-_COLUMN_KEYS = {
-    *("id", "by", "time", "column", "cases", "controls", "population", "expected", "strata", "census", "zones"),
-    *("categories", "count", "events", "persons", "values", "weights", "durations", "censored", "baseline", "exclude"),
-}
+#: The keywords of the analyses themselves. Those of a model, a window or a time are known from its class.
+_TABLE_KEYS = {"gdf", "data", "table", "source", "points", "areas", "clusters"}
+_COLUMN_KEYS = {"id", "by", "time", "column", "cases", "controls", "population", "expected", "baseline", "exclude"}
+_COLUMN_KEYS |= {"count", "events", "persons"}
 
 
 class Arguments:
@@ -69,12 +67,14 @@ class Arguments:
         specs = {name: keywords[name] for name in ("model", "window", "time") if name in keywords}
         return keywords | {name: decoded(value) for name, value in specs.items()}, notes
 
-    def _with_tables(self, value: Any, wanted: list[str], key: str = "") -> Any:
-        named = isinstance(value, str) and (value in self._plan.files or value in self._results)
-        if isinstance(value, str) and (key in _TABLE_KEYS or (key == "zones" and named)):
-            return self._table(value, wanted)
+    def _with_tables(self, value: Any, wanted: list[str], key: str = "", option: Option | None = None) -> Any:
+        if isinstance(value, str):
+            named = value in self._plan.files or value in self._results
+            is_table = key in _TABLE_KEYS if option is None else option.is_table and (named or not option.names_columns)
+            return self._table(value, wanted) if is_table else value
         if isinstance(value, dict):
-            return {name: self._with_tables(each, wanted, name) for name, each in value.items()}
+            own = _options_in(value)
+            return {name: self._with_tables(each, wanted, name, own.get(name)) for name, each in value.items()}
         return [self._with_tables(each, wanted) for each in value] if isinstance(value, list) else value
 
     def _table(self, name: str, wanted: list[str], wide_without: str | None = None) -> pd.DataFrame:
@@ -102,15 +102,22 @@ class Arguments:
         return self._files[name].rename(columns=spelling)
 
 
-def _column_names(value: Any, key: str = "") -> Iterator[str]:
-    if isinstance(value, str) and key in _COLUMN_KEYS:
+def _options_in(table: Mapping[str, Any]) -> dict[str, Option]:
+    """The options of the model, window or time that a table describes, if it describes one."""
+    kind = spec_named(str(table.get("type", "")))
+    return {option.name: option for option in options_of(kind)} if is_dataclass(kind) else {}
+
+
+def _column_names(value: Any, names_columns: bool = False) -> Iterator[str]:
+    if isinstance(value, str) and names_columns:
         yield value
     elif isinstance(value, dict):
+        own = _options_in(value)
         for name, each in value.items():
-            yield from _column_names(each, name)
+            yield from _column_names(each, own[name].names_columns if name in own else name in _COLUMN_KEYS)
     elif isinstance(value, list):
         for each in value:
-            yield from _column_names(each, key)
+            yield from _column_names(each, names_columns)
 
 
 def _holds(reading: dict[str, Any], name: str) -> bool:

@@ -16,7 +16,7 @@ def flag_name(name: str) -> str:
 def flag_of(option: Option, users: Sequence[str] = ()) -> click.Option:
     """An option that is None unless given. `users` are the models or windows that take it, if few do."""
     text = f"{option.meaning.removesuffix('.')} ({', '.join(users)})." if users else option.meaning
-    if option.types == (bool,):
+    if bool in option.types:
         name = flag_name(f"no_{option.name}" if option.default else option.name)
         text = f"Do not {text[:1].lower()}{text[1:]}" if option.default else text
         return click.Option([name, option.name], is_flag=True, flag_value=not option.default, default=None, help=text)

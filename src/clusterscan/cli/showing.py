@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..models.dispersion.advice import dispersion_of
 from ..results.access import notes_of, record_of
 from ..results.clusters import Clusters
 from ..results.listing import cases_up_to
-from ..results.summary import noted
+from ..results.summary import cautions, noted
 from ..wording import number
 from .plan import Step
 
@@ -90,7 +91,11 @@ def as_text(outcome: Outcome) -> str:
     rest = [f"... and {len(table) - len(shown):,} more rows. Use --output or --json for all."] * (
         len(shown) < len(table)
     )
-    return "\n".join([heading, *filters, text, *rest, *noted(result)])
+    return "\n".join([heading, *filters, text, *rest, *_cautions(result), *noted(result)])
+
+
+def _cautions(result: pd.DataFrame) -> list[str]:
+    return cautions(result) if isinstance(result, Clusters) else []
 
 
 def table_text(table: pd.DataFrame) -> str:
@@ -114,6 +119,8 @@ def as_record(outcome: Outcome, *, with_cases: bool) -> dict[str, Any]:
         seed = result.attrs.get("settings", {}).get("seed")
     period = step.period and [str(day) for day in step.period]
     record = {"name": step.name, "method": step.method, "signal": bool(signals.any())}
+    if isinstance(result, Clusters):
+        record["dispersion"] = None if np.isnan(ratio := dispersion_of(record_of(result).noise)) else ratio
     return record | {"seed": seed, "period": period, "notes": filters, "data_notes": notes_of(result), "rows": rows}
 
 

@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..engine.chains import Timeline
+from ..engine.nulls.randomness import Null
 from ..engine.problem import Additive, Part, Problem
 from ..engine.scoring import bound
 from ..errors import InputError
@@ -18,6 +19,9 @@ from ..specs import Spec
 from ..study import columns
 from ..study.layout import Region, Rows, Study, sums
 from ..wording import counted, number
+from .dispersion.belief import Suspects
+from .dispersion.cells import CellCounts
+from .dispersion.risks import is_dispersed
 from .planting.base import Planting
 from .words import Row, Words, both_sides
 
@@ -178,6 +182,17 @@ class Fit(ABC):
             sentences.append("The mean is {} inside and {} outside.".format(*pair))
         return sentences
 
+    @property
+    def takes_dispersion(self) -> bool:
+        return self.by_period is self and hasattr(self.model, "dispersion")
+
+    def cell_counts(self) -> list[CellCounts]:
+        """In a model of counts: the cases and expected cases in each cell, for each category."""
+        return []
+
+    def allow_for(self, suspects: Callable[[], Suspects]) -> None:  # noqa: B027
+        """A chance to fit the null to the data's noise, apart from its strongest windows. Finding them takes time."""
+
     def planting(self) -> Planting:
         """How a power study draws data sets like this one. It may also take the keywords `total` and `fixed`."""
         name = type(self.model).__name__
@@ -200,6 +215,7 @@ class AdditiveFit(Fit):
     """A model whose statistic depends on a window only through sums."""
 
     part: Part
+    _varied_part: Part | None = None
 
     @property
     def null_part(self) -> Part:
@@ -207,23 +223,31 @@ class AdditiveFit(Fit):
 
     @property
     def parts(self) -> tuple[list[Part], list[Part]]:
-        return [self.part], [self.null_part]
+        return [self.part], [self._varied_part or self.null_part]
+
+    def allow_for(self, suspects: Callable[[], Suspects]) -> None:
+        if is_dispersed(getattr(self.model, "dispersion", None)) and self._varied_part is None and self.total:
+            self._varied_part = replace(self.null_part, null=self.varied_null(suspects()))
+
+    def varied_null(self, suspects: Suspects) -> Null:
+        """The null of a model that has the option `dispersion`, when it is set."""
+        raise NotImplementedError
 
     @property
     def direction(self) -> int:
         return self.rules.direction
 
-    @cached_property
-    def _problems(self) -> tuple[Additive, Additive]:
-        def posed(parts: list[Part]) -> Additive:
-            return Additive(parts, len(self.study.space), self.rules.timeline, self.direction)
+    def _posed(self, parts: list[Part]) -> Additive:
+        return Additive(parts, len(self.study.space), self.rules.timeline, self.direction)
 
-        parts, null_parts = self.parts
-        problem = posed(parts)
-        return problem, problem if all(a is b for a, b in zip(parts, null_parts, strict=True)) else posed(null_parts)
+    @cached_property
+    def _problem(self) -> Additive:
+        return self._posed(self.parts[0])
 
     def problems(self) -> tuple[Additive, Additive]:
-        return self._problems
+        parts, null_parts = self.parts
+        alike = all(a is b for a, b in zip(parts, null_parts, strict=True))
+        return self._problem, self._problem if alike else self._posed(null_parts)
 
     def recounted(self, dataset: np.ndarray) -> Fit | None:
         fit = copy.copy(self)
@@ -271,7 +295,9 @@ def ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
 
 
 def relative_risk(observed: np.ndarray, expected: np.ndarray, total: np.ndarray | float) -> np.ndarray:
-    """(c / e) / ((C − c) / (C − e))."""
+    """(c / e) / ((C − c) / (C − e)). An infinite C leaves c / e."""
+    if np.isinf(total).any():
+        return ratio(observed, expected)
     rest = np.where(total - observed > 1e-12 * total, total - observed, 0)
     return ratio(ratio(observed, expected), ratio(rest, total - expected))
 

@@ -1,6 +1,6 @@
 """Several data streams scanned as one signal (Kulldorff et al. 2007)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..study.layout import Region, Study
 from ..wording import Source
 from .base import AdditiveFit, Columns, Fit, Model, Rules, count_columns, floats
+from .dispersion.belief import Suspects
 from .planting.base import Draw, Planting, Sampler
 from .planting.planted import Mark
 from .words import Words
@@ -60,7 +61,11 @@ class StreamsFit(AdditiveFit):
 
     @property
     def parts(self) -> tuple[list[Part], list[Part]]:
-        return [fit.part for fit in self.fits], [fit.null_part for fit in self.fits]
+        return [fit.part for fit in self.fits], [fit.parts[1][0] for fit in self.fits]
+
+    def allow_for(self, suspects: Callable[[], Suspects]) -> None:
+        for fit in self.fits:
+            fit.allow_for(suspects)
 
     @property
     def streams(self) -> Mapping[str, Fit]:

@@ -100,7 +100,7 @@ def time_series(
     ax.set_xlim(edges[0], edges[-1])
     if not subject.startswith("Mean"):
         ax.yaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
-    per = time.unit if time.step == 1 else counted(time.step, time.unit)
+    per = time.unit_word if time.step == 1 else counted(time.step, time.unit_word)
     tested = verdict(p_values_of(one)[0], alpha_of(one, alpha))
     title = f"Cluster {outline.number} over time ({tested})" if title is None else title
     return finish(ax, title, "Step" * (time.unit == "step"), f"{subject} per {per}", entries)

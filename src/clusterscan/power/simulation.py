@@ -106,8 +106,7 @@ class Simulation:
         study, time = self._planting.study, None
         if (periods := study.periods) is not None:
             # The study period must not shrink when the first or last one happens to have no case.
-            start, end = periods.labels(periods.edges[[0, -1]] - [0, 1])
-            time = replace(periods.time, start=start, end=end)
+            time = periods.pinned()
         own = {"gdf": self._gdf, "model": self._adapted(self._model), "id": study.id, "data": self._table(draw)}
         return {**own, "time": time, "seed": self.seed}
 
@@ -176,6 +175,8 @@ def simulate(
         )
     gdf, data, model, planted = copy.deepcopy((gdf, data, decoded(model), planted))
     stage = analysis_of({"gdf": gdf, "data": data, "model": model, "id": id, "time": decoded(time)}).stage
+    if stage.analysis.time is not None and stage.analysis.time.reported is not None:
+        raise InputError("A power study simulates data that is complete. Leave reported out of its time.")
     if fixed and not all(isinstance(each, Cluster) for each in planted):
         raise InputError("A bump has no inside and outside whose counts could be fixed. Leave fixed out.")
     given = {"total": total is not None and options.integer("total", total, 1, 2**52), "fixed": bool(fixed)}

@@ -1,7 +1,6 @@
 """Open a user's file as a frame."""
 
 import os
-import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +10,7 @@ import geopandas as gpd
 import pandas as pd
 
 from ..errors import InputError
+from ..files import temporary_folder
 from ..study import options
 from ..study.cautions import collecting, leave_notes, notes_on
 from . import archives, clocks, geometry, kml, layers, sheets, workbooks
@@ -134,9 +134,9 @@ def read(
     check_encoding(encoding)
 
     with collecting() as notes:
-        with tempfile.TemporaryDirectory() as folder:
-            path, layer = _unpacked(path, layer, Path(folder))
-            opened = _open(path, Path(folder), layer, encoding, sep, header_row, footer_rows)
+        with temporary_folder() as folder:
+            path, layer = _unpacked(path, layer, folder)
+            opened = _open(path, folder, layer, encoding, sep, header_row, footer_rows)
         table, coordinates = opened.table, [] if x is None else [x, y]
         if columns is not None:
             table = _select(table, _listed(columns), coordinates)

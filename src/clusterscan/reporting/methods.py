@@ -57,7 +57,7 @@ def scan_methods(clusters: Any, books: Bibliography) -> str:
 
 def _time(analysis: Any, books: Bibliography) -> list[str]:
     time, periods = analysis.time, analysis.stage.study.periods
-    cut = f"{counted(len(periods), 'period')} of {counted(time.step, time.unit)}"
+    cut = f"{counted(len(periods), 'period')} of {counted(time.step, time.unit_word)}"
     sentences = [f"The study period, {period_of(analysis)}, was {'folded' if time.seasonal else 'cut'} into {cut}."]
     if analysis.scans_time:
         shortest, longest = periods.lengths()
@@ -66,6 +66,8 @@ def _time(analysis: Any, books: Bibliography) -> list[str]:
         sentences.append(f"A cluster could last {lengths}{', up to the end' * time.prospective}{books.cite(source)}.")
     for verb, pair in (("start", time.starts_between), ("end", time.ends_between)):
         sentences += [] if pair is None else [f"It had to {verb} between {pair[0]} and {pair[1]}."]
+    if time.reported is not None:
+        sentences.append(f"Only the cases reported by the end, according to “{time.reported}”, were used.")
     if time.adjust_since is not None:
         sentences.append(f"P-values allow for an analysis in each period since {time.adjust_since}.")
     return sentences
@@ -85,7 +87,12 @@ def _inference(clusters: Any, books: Bibliography) -> list[str]:
     if drawn < analysis.replicates:
         stopped = f"Simulation stopped early, once no cluster could be significant{books.cite(references.SEQUENTIAL)}."
         sentences.append(stopped)
-    if analysis.scans_time and analysis.time.prospective and analysis.stage.fit.gumbel:
+    if (
+        analysis.scans_time
+        and analysis.time.prospective
+        and "p_gumbel" in record.table
+        and record.table["p_gumbel"].notna().any()
+    ):
         sentences.append(
             "Where no replicate reached a cluster, its recurrence interval comes from a Gumbel distribution fitted to "
             f"them{books.cite(references.GUMBEL)}."

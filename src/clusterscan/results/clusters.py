@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..models.dispersion.advice import dispersion_of
 from ..study import options
 from ..study.cautions import silenced
 from ..windows.irregular import union_of
 from . import display, summary
 from .access import alpha_of, distinct, extents_of, is_scan, p_values_of, record_of
 from .frames import with_columns
-from .recorded import Recorded, plain_copy
+from .recorded import Recorded, attribute, plain_copy
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -143,6 +144,15 @@ class Clusters(Recorded, gpd.GeoDataFrame):
     def reported_size(self) -> float | None:
         """The largest size that was reported, as given or as a criterion chose it. None if there was no limit."""
         return record_of(self).reported_size
+
+    @attribute
+    def dispersion(self) -> float:
+        """How many times as much the counts vary, outside the significant clusters, as chance alone would make them.
+
+        It is Pearson's statistic over its degrees of freedom: near 1 if the model's null holds there. Well above 1, the
+        p-values are too small unless the model has `dispersion`. It is NaN for models of measurements.
+        """
+        return dispersion_of(record_of(self).noise)
 
     def size_criteria(self) -> pd.DataFrame:
         """A row for each candidate ``max_reported``, and a column for each criterion.

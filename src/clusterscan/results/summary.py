@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..models.dispersion.advice import advice
 from ..windows.centers import length_text
 from ..wording import Text, capital, counted, distance, listed, recurrence_text, span, verdict
 from .access import alpha_of, distinct, is_scan, notes_of, p_values_of, record_of, settings_in, sides_of
@@ -162,7 +163,13 @@ def paragraphs(clusters: Any, signals: np.ndarray | None = None) -> list[str]:
         result.append(" ".join([opening, *_evidence(clusters, row)]))
     if len(chosen) > _MOST_DESCRIBED:
         result.append(f"The table has {counted(len(chosen) - _MOST_DESCRIBED, 'more significant cluster')}.")
-    return result
+    return result + cautions(clusters)
+
+
+def cautions(clusters: Any) -> list[str]:
+    """Why the p-values may be too small, if there are any and the counts vary too much."""
+    record = record_of(clusters)
+    return advice(record.fit, record.noise) if len(record.maxima) else []
 
 
 def notable(result: pd.DataFrame, alpha: float) -> np.ndarray:

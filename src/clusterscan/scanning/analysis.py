@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import geopandas as gpd
@@ -27,6 +27,7 @@ from ..windows.base import SIZE_SLACK, Ground, Layout, Window, WindowWords
 from ..windows.everywhere import Everywhere
 from .restrictions import Restrictions, sentences_on
 from .sizes import Reported, ShareOf, laid
+from .suspects import suspects_of
 
 OVERLAPS = ("none", "no_centers", "no_center_in_more_likely", "no_center_in_less_likely", "no_mutual_centers", "any")
 CANDIDATE_SIZES = np.array([1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 35, 40, 45, 50]) / 100
@@ -194,9 +195,7 @@ class Analysis:
             study = self._study(None)
             if time := self.time:
                 frame = study.rows(time.column).frame
-                study = replace(
-                    study, periods=Periods(time, *self.cuts) if self.cuts else released_periods(time, frame)
-                )
+                study = study.over(Periods(time, *self.cuts) if self.cuts else released_periods(time, frame))
             return Stage(self, study)
 
     def _study(self, time: Time | None) -> Study:
@@ -232,6 +231,8 @@ class Stage:
 
     @cached_property
     def job(self) -> Job:
+        if self.analysis.replicates:
+            self.fit.allow_for(cache(lambda: suspects_of(self)))
         job = self._job(self.fit.problems(), self.layout)
         held = min(job.batch, self.analysis.replicates + 64) if job.in_lanes else 1
         limits.require_memory(

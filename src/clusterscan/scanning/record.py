@@ -11,9 +11,10 @@ import numpy as np
 from ..engine.threads import Progress, Threads, usable_cores
 from ..errors import InputError, TooLargeError
 from ..models.base import Fit
+from ..models.dispersion.advice import Noise, noise_of
 from ..study import options
 from ..study.cautions import caution, collecting, silenced
-from ..study.layout import Study
+from ..study.layout import Region, Study
 from . import running
 from .analysis import Analysis
 from .criteria import Criteria
@@ -74,8 +75,16 @@ class Record:
 
     def rows_in_period(self, extent: Extent) -> np.ndarray:
         """A cluster's rows of `gdf`, less those whose own date lies outside it. A place has no date of its own."""
-        places = self.study.places
-        return extent.rows[np.isin(places.period[extent.rows], extent.periods)] if places.dated else extent.rows
+        own = self.study.own_periods[extent.rows]
+        return extent.rows[(own < 0) | np.isin(own, extent.periods)]
+
+    @cached_property
+    def noise(self) -> list[Noise]:
+        """How much each data stream varies outside the significant clusters."""
+        study, table = self.study, self.table
+        significant = table["cluster"][table.get("p_value", table["cluster"] * np.nan) <= self.analysis.alpha]
+        extents = [self.extents[int(number) - 1] for number in significant]
+        return noise_of(self.fit, [Region(np.unique(study.place[rows]), periods) for rows, periods in extents])
 
     def reselected(self, **changes: Any) -> "Record":
         """Other clusters against the same replicates."""

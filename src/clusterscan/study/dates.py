@@ -12,7 +12,7 @@ from . import columns
 
 _ISO = re.compile(r"(\d{4})(?:[-/](\d{1,2})(?:[-/](\d{1,2})(?:[T ](\d.*))?)?)?")
 #: A year and a week, such as 2024-W01, 2024w1, 2024-01 or 202401.
-WEEK_TEXT = re.compile(r"\s*(\d{4})(?:[-/_ ]?[Ww]|[-/_ ]|(?=\d\d))(\d{1,2})\s*")
+WEEK_TEXT = re.compile(r"\s*(\d{4})(?:[-/_ ]?[Ww]|[-/_. ]|(?=\d\d))(\d{1,2})\s*")
 _EPOCH = dt.datetime(1970, 1, 1)
 
 

@@ -13,6 +13,7 @@ from ..errors import InputError
 from . import columns, doubts, keys
 from .periods import Periods, Time, periods_of
 from .space import Space, space_of
+from .time.delays import periods_as_reported
 
 
 class Region(NamedTuple):
@@ -82,6 +83,22 @@ class Study:
             found = keys.ids_of(table, None, unique=False)
         return Rows(self, table, keys.match(self.ids, found))
 
+    def over(self, periods: Periods) -> "Study":
+        """The same study in time. The rows of a line list that were not yet reported are no places of it."""
+        study = replace(self, periods=periods)
+        if periods.time.reported is None or self.rows(periods.time.column).frame is not self.gdf:
+            return study
+        study = replace(study, place=np.where(periods.known(self.gdf), self.place, -1))
+        return study.without(np.setdiff1d(np.arange(len(self.space)), study.place))
+
+    @cached_property
+    def own_periods(self) -> np.ndarray:
+        """The period of each row of `gdf`, or -1. Only a line list's rows have one."""
+        result = np.full(len(self.gdf), -1)
+        if self.places.dated:
+            result[self.places.kept] = self.places.period
+        return result
+
     def without(self, locations: np.ndarray) -> "Study":
         """The same study with some locations and all their rows taken out."""
         kept = np.ones(len(self.space), dtype=bool)
@@ -134,7 +151,7 @@ class Rows:
     def __init__(self, study: Study, frame: pd.DataFrame, owner: np.ndarray) -> None:
         self.study, self.frame = study, frame
         #: Positions in `frame`, and in the study's `gdf`.
-        self.kept = np.flatnonzero(study.place[owner] >= 0)
+        self.kept = np.flatnonzero((study.place[owner] >= 0) & (study.periods is None or study.periods.known(frame)))
         self.owner = owner[self.kept]
         self.location = study.place[self.owner]
 
@@ -240,4 +257,6 @@ def study_of(
     study = Study(gdf, data, id, keys.ids_of(gdf, id, unique=id is not None), space, place, None, ignores_space)
     if time is None:
         return study
-    return replace(study, periods=periods_of(time, study.rows(time.column).frame))
+    return study.over(
+        (periods_of if time.reported is None else periods_as_reported)(time, study.rows(time.column).frame)
+    )

@@ -60,6 +60,9 @@ class Time:
         The last day of any one period, to count periods from instead of the end. The last period may then be short.
     starts_between, ends_between : pair of dates or ints, optional
         Scan only clusters whose first period, or whose last, touches this range of dates.
+    reported : str, optional
+        The column that dates each row's report. A scan then sees only what was known at its end, and allows for delays
+        that differ by place. A prospective scan ends by default on the day of the latest report.
 
     Examples
     --------
@@ -84,6 +87,7 @@ class Time:
     anchor: Any = None
     starts_between: Sequence[Any] | None = None
     ends_between: Sequence[Any] | None = None
+    reported: str | None = None
 
     def __post_init__(self) -> None:
         options.choice("unit", self.unit, UNITS)
@@ -109,6 +113,8 @@ class Time:
             if self.seasonal or self.adjust_since is not None or (self.prospective and name == "ends_between"):
                 raise InputError(f"{name} does not go with seasonal, adjust_since or, for an end, prospective.")
             object.__setattr__(self, name, tuple(pair))
+        if self.seasonal and self.reported is not None:
+            raise InputError("A seasonal scan has no latest days for late reports to thin. Leave reported out.")
         if self.seasonal and self.unit in units.NUMBERED_WEEKS:
             raise InputError("Numbered weeks fall on other dates each year. For a seasonal scan use the unit 'week'.")
 
@@ -207,8 +213,14 @@ class Periods:
         """Each row's piece. A table of populations may name a month that was cut by a day that was cut off."""
         name = self.time.column if name is None else name
         when = moments(frame, name, self.time.unit)
-        self.refuse_outside(frame[name], when, *self.reach)
+        self.refuse_outside(frame[name], np.where(self.known(frame), when, self.edges[0]), *self.reach)
         return self.piece_of(when)
+
+    def known(self, frame: pd.DataFrame) -> np.ndarray:
+        """Which rows had been reported by the end. All, if they have no date of report."""
+        if self.time.reported is None or self.time.reported not in frame.columns:
+            return np.ones(len(frame), dtype=bool)
+        return moments(frame, self.time.reported, self.time.unit) < self.edges[-1]
 
     def refuse_outside(self, values: pd.Series, when: np.ndarray, start: int, stop: int) -> None:
         first, last = self.labels(self.edges[[0, -1]] - [0, 1]).astype(str)
@@ -297,6 +309,10 @@ class Periods:
 
 def periods_of(time: Time, *frames: pd.DataFrame) -> Periods:
     """Cut the study period, which by default spans the dates in `frames`."""
+    if time.reported is not None:
+        raise InputError(
+            "Only a scan allows for late reports. Leave reported out, and end before the days that lack them."
+        )
     each = [moments(frame, time.column, time.unit) for frame in frames]
     when = np.concatenate(each)
     if time.unit == "step":

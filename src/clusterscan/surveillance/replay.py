@@ -48,8 +48,9 @@ def replay(
 ) -> gpd.GeoDataFrame:
     """Run the prospective scan as of each past period, and tell when each cluster would first have signalled.
 
-    Each run sees only the rows dated by then, as if every case had been reported on its own date. A signal continues
-    an earlier one if they share a place and their periods overlap or touch.
+    Each run sees only the rows reported by then, according to the time's `reported`. Without that, it is as if every
+    case had been reported on its own date. A signal continues an earlier one if they share a place and their periods
+    overlap or touch.
 
     Parameters
     ----------
@@ -134,7 +135,8 @@ def _spans(periods: Periods, since: Any, history: int | None) -> list[tuple[int,
 
 def _is_within(frame: pd.DataFrame, time: Time, start: int, stop: int) -> np.ndarray:
     when = moments(frame, time.column, time.unit)
-    return (when >= start) & (when < stop)
+    known = when if time.reported not in frame.columns else moments(frame, str(time.reported), time.unit)
+    return (when >= start) & (known < stop)
 
 
 def _known_by(model: Any, periods: Periods, start: int, stop: int) -> Model:

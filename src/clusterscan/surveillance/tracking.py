@@ -20,7 +20,22 @@ from ..study.cautions import caution
 from .history_file import Run, Sighting, opened
 
 # Settings that change what a cluster means. The others, such as the dates and the seed, differ from day to day.
-_DEFINING = ("id", "window", "time", "direction", "min_cases", "min_rr")
+_DEFINING = (
+    "max_rr",
+    "min_cases_low",
+    "risk",
+    "combine",
+    "max_share",
+    "addresses",
+    "purely_spatial",
+    "purely_temporal",
+    "id",
+    "window",
+    "time",
+    "direction",
+    "min_cases",
+    "min_rr",
+)
 _MOVING = ("start", "end", "adjust_since")
 _LABELS = ["status", "track_id", "first_seen", "prev_obs", "prev_locs"]
 

@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
+from ...models.dispersion.advice import Noise
+from ...models.dispersion.cells import Spread
 from ...results.access import added_columns, is_scan, notes_of, record_of
 from ...results.clusters import clusters_from
 from ...results.findings import findings_from
@@ -25,6 +27,7 @@ from . import frames
 
 # SQLite holds at most a gigabyte in one value.
 _PIECE_BYTES = 2**27
+_NOISE = ("squares", "freedom", "place_squares", "place_freedom")
 _CUTS = ("edges", "period_of_piece", "bounds")
 
 
@@ -55,7 +58,9 @@ class _StoredAnalysis(Analysis):
         if not self.stored:
             _refuse_without_input()
         places = {name: values.array for name, values in self.stored["places"].items()}
-        study = _Overlay(lambda: fitted().study, gdf=self.gdf, ids=self.stored["ids"]["id"])
+        ids = self.stored["ids"]
+        own = {"own_periods": ids["period"].to_numpy()} if "period" in ids else {}
+        study = _Overlay(lambda: fitted().study, gdf=self.gdf, ids=ids["id"], **own)
         fit = _Overlay(lambda: fitted().fit, place_columns=places.copy)
         return _Overlay(fitted, analysis=self, study=study, fit=fit)
 
@@ -103,13 +108,15 @@ def store(database: sqlite3.Connection, results: Mapping[str | None, pd.DataFram
 
 def _parts(record: Record, include_input: bool) -> Mapping[str, pd.DataFrame]:
     parts = {"replicates": pd.DataFrame({"maximum": record.maxima})}
+    if "noise" in vars(record) or not isinstance(record.extents, _UnknownExtents):
+        parts["noise"] = pd.DataFrame(np.reshape(record.noise, (-1, 4)), columns=_NOISE)
     if not include_input:
         return parts
     analysis = record.analysis
     parts |= {
         "members": _positions([each.rows for each in record.extents]),
         "periods": _positions([each.periods for each in record.extents]),
-        "ids": pd.DataFrame({"id": analysis.stage.study.ids.array}),
+        "ids": pd.DataFrame({"id": record.study.ids.array, "period": record.study.own_periods}),
         "places": pd.DataFrame(analysis.stage.fit.place_columns(), index=range(len(analysis.gdf))),
         "gdf": analysis.gdf,
     }
@@ -140,9 +147,10 @@ def restore(database: sqlite3.Connection, number: int) -> pd.DataFrame:
     table = parts.pop("table")
     notes, added = (parts[name]["text"].tolist() if name in parts else [] for name in ("notes", "added"))
     if kind == "scan":
-        return clusters_from(
-            replace(_record(json.loads(settings), reported_size, parts), notes=tuple(notes), table=table)
-        )
+        record = replace(_record(json.loads(settings), reported_size, parts), notes=tuple(notes), table=table)
+        if "noise" in parts:
+            vars(record)["noise"] = [Noise(Spread(*row[:2]), Spread(*row[2:])) for row in parts["noise"].to_numpy()]
+        return clusters_from(record)
     table.attrs = {"settings": json.loads(settings)} | ({"added": added} if added else {})
     leave_notes(table, notes)
     return findings_from(table) if "test" in table.attrs["settings"] else table

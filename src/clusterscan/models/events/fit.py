@@ -17,6 +17,7 @@ from ...study import doubts, limits
 from ...study.layout import Region, Rows, Study, strata_of, sums
 from ...wording import Source
 from ..base import Columns, Fit, Rules, count_columns, relative_risk
+from ..dispersion.cells import CellCounts
 from ..planting.base import Planting
 from ..words import Words, named, within_strata
 from .families import theta
@@ -147,6 +148,12 @@ class RepeatedFit(Fit):
         each = rows.counts(self.model.events)
         count = rows.counts(self.model.persons) * (each > 0)
         return np.column_stack([count, count * each])
+
+    def cell_counts(self) -> list[CellCounts]:
+        """Of people with events, since the model allows for their events' clumping."""
+        persons, people = self._counts[:, :, 0], self._problem.people
+        expected = people @ (persons.sum(axis=0) / np.maximum(people.sum(axis=0), 1e-300))
+        return [CellCounts.of(np.arange(len(people)), len(people), persons.sum(axis=1), expected)]
 
     def planting(self) -> Planting:
         return EventPlanting(self.model, self.rows, self.residents)

@@ -9,13 +9,19 @@ import pandas as pd
 
 from ...engine.compiling import helper
 from ...engine.lanes import at
+from ...engine.nulls.randomness import Null
+from ...engine.nulls.varied import VariedShares
 from ...engine.scoring import HIGH, bound, envelope, statistic
 from ...errors import InputError
 from ...study import columns, doubts, limits
 from ...study.layout import Region, Rows, Study, strata_of, sums
 from ...study.time.coverage import empty_periods
+from ...study.time.delays import lateness_of
 from ..base import Columns, Fit, Model, Rules, count_columns
 from ..bounds import add_heights, curvature, curve, deviates, qualifies, term
+from ..dispersion.belief import Suspects
+from ..dispersion.cells import CellCounts
+from ..dispersion.risks import Dispersion, check_dispersion, dispersion_words, is_dispersed, risks_of, units_of
 from ..planting.base import Planting, Seats, apportioned
 from ..planting.planted import Planted
 from ..rates.fit import SPATIAL_SCAN
@@ -38,6 +44,8 @@ class Bernoulli(Model):
     strata : list of str
         Labels are shuffled within these groups and their log likelihood ratios added. As in SaTScan, a stratum that
         deviates the other way counts against the window.
+    dispersion : float or {"estimate", "spatial"}, optional
+        As for `Poisson`, with binomial counts. It needs `controls` or `population`.
 
     Examples
     --------
@@ -53,18 +61,27 @@ class Bernoulli(Model):
     controls: str | None = None
     population: str | None = None
     strata: Sequence[str] = ()
+    dispersion: Dispersion = None
 
     _name = "Bernoulli"
 
     def __post_init__(self) -> None:
         self._as_tuple("strata")
         refuse_both(self.controls, self.population)
+        check_dispersion(self.dispersion)
+        if is_dispersed(self.dispersion) and self.controls is None and self.population is None:
+            raise InputError(
+                "One person in each row cannot vary more than chance allows. For dispersion, count the cases and "
+                "controls in areas (see cs.count_points), and name controls= or population=."
+            )
 
     def _fit(self, study: Study, rules: Rules) -> Fit:
         return BernoulliFit(self, study, rules)
 
     def _words(self) -> Words:
-        return Words([compared(self), *within_strata(self.strata, "Cases and controls were compared")], [SPATIAL_SCAN])
+        varied, sources = dispersion_words(self.dispersion)
+        method = [compared(self), *within_strata(self.strata, "Cases and controls were compared"), *varied]
+        return Words(method, [SPATIAL_SCAN, *sources])
 
 
 def compared(model: Any) -> str:
@@ -165,10 +182,17 @@ class BernoulliFit(TableFit):
     def __init__(self, model: Any, study: Study, rules: Rules) -> None:
         super().__init__(model, study, rules)
         self.label, cases, population = model.cases, model.cases, model.population
+        dispersion = getattr(model, "dispersion", None)
+        self.gumbel, self.estimates = not is_dispersed(dispersion), isinstance(dispersion, str)
         self.rows = rows = study.rows(cases)
         self._other = column = population if model.controls is None else model.controls
         others, count = rows if column is None else study.rows(column), self.carried(rows)[:, 0]
         other = 1 - count if column is None else others.counts(column)
+        if lateness_of(rows) is not None and lateness_of(others) is None:
+            raise InputError(
+                f"The cases have dates of report and {column!r} has none, so the latest days would seem to have fewer "
+                "cases. Give both in one table, or use Poisson, which allows for the delays."
+            )
         (stratum, other_stratum), _ = strata_of(self.strata, rows, others)
         if column is not None:
             doubts.counts(doubts.Tally(rows, count, cases), doubts.Tally(others, other, column), self.strata)
@@ -184,6 +208,8 @@ class BernoulliFit(TableFit):
             other, other_stratum, other_owner = (
                 np.tile(each, study.period_count) for each in (other, other_stratum, other_owner)
             )
+            if study.periods is not None and not study.periods.time.seasonal:
+                other = np.ceil(other * study.periods.shares[other_period])
         owner, period = np.append(rows.owner, other_owner), np.append(rows.period, other_period)
         stratum, amount = np.append(stratum, other_stratum), np.append(count, other)
         category = np.repeat([0, 1], [len(count), len(other)])
@@ -209,6 +235,17 @@ class BernoulliFit(TableFit):
 
     def planting(self, total: int | None = None) -> Planting:
         return CasePlanting(self.study, self.model, total)
+
+    def cell_counts(self) -> list[CellCounts]:
+        return super().cell_counts()[:1]
+
+    def varied_null(self, suspects: Suspects) -> Null:
+        (cells,), skipped = self.cell_counts(), self.rules.skipped(self.study, self.cells)
+        if 2 * self.total > cells.people.sum():
+            cells = replace(cells, observed=cells.people - cells.observed, expected=cells.people - cells.expected)
+        unit = units_of(cells, skipped, np.zeros_like(self.cells))
+        risks = risks_of(self.model.dispersion, cells, unit, suspects, self.study.space.coords)
+        return VariedShares(sums(unit, self.table.sum(axis=2), 0), self.totals[:, 0], len(unit) - skipped, risks)
 
     def _counts(self, tables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return tables[:, :, 0].sum(axis=1), self.expected(tables)[:, :, 0].sum(axis=1)

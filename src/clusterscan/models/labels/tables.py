@@ -13,6 +13,7 @@ from ...errors import InputError
 from ...study import limits
 from ...study.layout import Region, sums
 from ..base import AdditiveFit, Fit, divergence
+from ..dispersion.cells import CellCounts
 from ..planting.base import Draw, Planting, Sampler, Seats, apportioned, runs
 from ..planting.planted import Mark
 from ..planting.samplers import Margins
@@ -60,6 +61,11 @@ class TableFit(AdditiveFit):
         null = shuffled_labels(people, self.totals[:, :channels], self.rules.skipped(self.study, self.cells))
         observed = self.table[:, :, :channels].reshape(len(base), strata * channels)
         return Part(self.cells, observed, base, means, statistic, bound, terms, null)
+
+    def cell_counts(self) -> list[CellCounts]:
+        people, expected = self.table.sum(axis=(1, 2)), self.expected(self.table).sum(axis=1)
+        each = zip(self.table.sum(axis=1).T, expected.T, strict=True)
+        return [CellCounts.of(self.cells, len(self.study.space), *counts, people) for counts in each]
 
     def recounted(self, dataset: np.ndarray) -> Fit:
         fit = copy.copy(self)

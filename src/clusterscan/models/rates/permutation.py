@@ -2,20 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from ...engine.nulls.shuffling import Shuffled, ones
+from ...engine.nulls.randomness import Null
 from ...errors import InputError
-from ...study import dates, doubts, limits, options
+from ...study import dates, doubts, options
 from ...study.layout import Region, Rows, Study, strata_of, sums
 from ...wording import Source
 from ..base import Columns, Fit, Model, Rules, count_columns
+from ..dispersion.belief import Suspects
+from ..dispersion.cells import CellCounts
+from ..dispersion.risks import check_dispersion, dispersion_words, is_dispersed
 from ..planting.base import Draw, Planting, Sampler, Seats, runs
 from ..planting.planted import Mark
 from ..planting.samplers import Margins
 from ..words import Words, cases_in, within_strata
+from .adjustments import require_days
+from .dated import DatedCases
 from .fit import RateFit, rate_part
 
 _SOURCE = Source(
@@ -23,7 +29,6 @@ _SOURCE = Source(
     "Kulldorff M, Heffernan R, Hartman J, Assunção RM, Mostashari F. A space-time permutation scan statistic "
     "for the early detection of disease outbreaks. PLoS Medicine 2005; 2:216–224.",
 )
-_BYTES_PER_CELL, _BYTES_PER_CASE = 200, 64
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,9 @@ class SpaceTimePermutation(Model):
         Columns to adjust for. Dates are shuffled, and expected counts taken, within their groups.
     weekday : bool
         Make the day of the week a stratum, for places whose weekly rhythms differ.
+    dispersion : float or "estimate", optional
+        Let cases come in clumps, such as households, that share a place and a period. A number is the variance of
+        the counts over their mean, as in ``clusters.dispersion``.
 
     Examples
     --------
@@ -52,12 +60,14 @@ class SpaceTimePermutation(Model):
     _: KW_ONLY
     strata: Sequence[str] = ()
     weekday: bool = False
+    dispersion: float | Literal["estimate"] | None = None
 
     _name = "permutation"
 
     def __post_init__(self) -> None:
         self._as_tuple("strata")
         options.flag("weekday", self.weekday)
+        check_dispersion(self.dispersion, ("estimate",))
 
     def _fit(self, study: Study, rules: Rules) -> Fit:
         if study.periods is None or study.ignores_space:
@@ -65,15 +75,15 @@ class SpaceTimePermutation(Model):
                 "SpaceTimePermutation looks for interaction of space and time, so it needs both a window and time=. "
                 "For either alone, use Poisson or Bernoulli."
             )
-        if self.weekday and (study.periods.time.unit != "day" or study.periods.time.step != 1):
-            raise InputError("weekday=True needs periods of one day. Whole weeks already even out the weekdays.")
+        if self.weekday:
+            require_days(study)
         return _PermutationFit(self, study, rules)
 
     def _words(self) -> Words:
         method = [f"{cases_in(self.cases)} were compared with those expected if every place kept its share over time."]
         method += within_strata(self.strata, "Dates were shuffled")
         method += ["Each day of the week was a stratum."] * self.weekday
-        return Words(method, [_SOURCE], size="cases")
+        return Words([*method, *dispersion_words(self.dispersion)[0]], [_SOURCE], size="cases")
 
 
 class _PermutationFit(RateFit):
@@ -87,7 +97,8 @@ class _PermutationFit(RateFit):
     def __init__(self, model: SpaceTimePermutation, study: Study, rules: Rules) -> None:
         assert study.periods is not None
         super().__init__(model, study, rules)
-        self.label = model.cases
+        self.label, self.gumbel = model.cases, not is_dispersed(model.dispersion)
+        self.estimates = not self.gumbel
         self.rows = rows = study.rows(model.cases)
         self._count = count = self.carried(rows)[:, 0]
         self.is_case, self.total = count > 0, float(count.sum())
@@ -98,32 +109,16 @@ class _PermutationFit(RateFit):
         if model.weekday:
             day = np.floor(rows.read(dates.days, study.periods.time.column)).astype(np.int64)
             stratum, strata = stratum * 7 + day % 7, strata * 7
-        limits.require_memory(_BYTES_PER_CASE * self.total, "With this many cases, use the Poisson model.")
-        case = np.repeat(np.arange(len(rows)), count.astype(np.int64))
-        stratum, scanned = stratum[case], rows.period[case] >= rules.timeline.first_scanned
-        locations, location = np.unique(rows.location[case], return_inverse=True)
-        periods, period = np.unique(rows.period[case][scanned], return_inverse=True)
-        shape = (len(periods), len(locations))
-        limits.require_memory(_BYTES_PER_CELL * shape[0] * shape[1], "Use longer periods, or a shorter study period.")
-        limits.require_memory(32.0 * strata * sum(shape), "Use fewer strata.")
+        self._cases = cases = DatedCases.of(rows, count, stratum, strata, rules.timeline.first_scanned)
+        cells = (cases.periods[cases.first :, None] * len(study.space) + cases.locations).ravel()
+        counts = cases.observed(cases.first).ravel(), cases.expected(cases.first).ravel()
+        self.part = rate_part(cells, *counts, self.total, cases.null(), rules)
 
-        in_stratum = np.bincount(stratum, minlength=strata)
-        by_location = np.bincount(stratum * shape[1] + location, minlength=strata * shape[1]).reshape(strata, shape[1])
-        by_period = np.bincount(stratum[scanned] * shape[0] + period, minlength=strata * shape[0]).reshape(
-            strata, shape[0]
-        )
-        expected = (by_period.T / np.maximum(in_stratum, 1)) @ by_location
-        observed = np.bincount(period * shape[1] + location[scanned], minlength=expected.size)
-        null = Shuffled(
-            shape=(expected.size, 1),
-            seats=np.repeat(np.tile(np.arange(shape[1]), strata), by_location.ravel()),
-            seat_starts=np.append(0, np.cumsum(in_stratum)),
-            offsets=np.repeat(np.tile(np.arange(shape[0]) * shape[1], strata), by_period.ravel()),
-            item_starts=np.append(0, np.cumsum(by_period.sum(axis=1))),
-            amounts=ones(len(period), self.sizes.max()),
-        )
-        cells = (periods[:, None] * len(study.space) + locations).ravel()
-        self.part = rate_part(cells, observed.astype(float), expected.ravel(), self.total, null, rules)
+    def cell_counts(self) -> list[CellCounts]:
+        return [self._cases.cell_counts()]
+
+    def varied_null(self, suspects: Suspects) -> Null:
+        return self._cases.clumped_null(self.model.dispersion, suspects)
 
     def carried(self, rows: Rows) -> np.ndarray:
         return rows.counts(self.model.cases)[:, None]

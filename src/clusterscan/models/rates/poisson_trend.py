@@ -17,10 +17,12 @@ from ...errors import InputError
 from ...study import limits
 from ...study.layout import Region, Study
 from ..base import AdditiveFit, Columns, Fit, Rules, count_columns, floats, no_bound
+from ..dispersion.cells import CellCounts
 from ..planting.base import Planting
 from ..planting.planted import Mark
 from ..words import Row, Words, both_sides
-from .poisson import Poisson, PoissonFit, RatePlanting
+from .planting import RatePlanting
+from .poisson import Poisson, PoissonFit
 from .trends import DAYS_PER_YEAR
 
 # Channels: the sum of the cases' periods; and that sum and the slope for the whole map, shared out by expected cases so
@@ -29,6 +31,7 @@ _MOMENT, _ALL_MOMENTS, _ALL_SLOPE = range(3)
 _CASES, _BY_PERIOD = 1, 2
 _PERIODS, _MIN_CASES = range(2)
 _STEEPEST = 40.0
+_NOT_TAKEN = ("adjust_places", "weekday", "dispersion", "conditional")
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class PoissonTrend(Poisson):
     """Places where the rate rises faster ("high") or slower ("low") than elsewhere, whatever its level.
 
     The window is spatial, and the scan's `time` gives the periods. The results add ``trend_in`` and ``trend_out``, in
-    percent per year (or per step). The keywords are those of `Poisson`, without `trend`.
+    percent per year (or per step). The keywords are those of `Poisson`, up to `census`, and `known_risks`.
 
     Examples
     --------
@@ -68,7 +71,9 @@ class PoissonTrend(Poisson):
             )
         if self.trend is not None:
             raise InputError("PoissonTrend already allows for the overall trend. Leave trend out.")
-        if not periods.first_is_whole:
+        if others := [name for name in _NOT_TAKEN if getattr(self, name) != getattr(Poisson, name)]:
+            raise InputError(f"PoissonTrend has no {others[0]}. Leave it out.")
+        if not periods.first_is_whole and periods.reach[0] == periods.edges[0]:
             raise InputError("PoissonTrend needs periods of equal length, and the first is short. Move start or end.")
         rules.refuse_min_rr(self)
         return _TrendFit(PoissonFit(self, study, rules))
@@ -183,6 +188,10 @@ class _TrendFit(AdditiveFit):
     @property
     def by_period(self) -> PoissonFit:
         return self._rates
+
+    def cell_counts(self) -> list[CellCounts]:
+        """A trend scan gives every place its own level, and allows for what all periods have in common."""
+        return [replace(each, given_places=True, given_periods=True) for each in self._rates.cell_counts()]
 
     def lean(self, clusters: pd.DataFrame) -> np.ndarray:
         return floats(clusters, "trend_in") - floats(clusters, "trend_out")

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ...errors import InputError
-from ...study.layout import sums
 from ...study.periods import Periods
 
 TRENDS = {
@@ -14,22 +13,14 @@ TRENDS = {
 DAYS_PER_YEAR = 365.25
 
 
-def trend_factors(
-    trend: str | float, periods: Periods | None, observed: np.ndarray, expected: np.ndarray
-) -> np.ndarray:
+def trend_factors(trend: str | float, periods: Periods, observed: np.ndarray, expected: np.ndarray) -> np.ndarray:
     """A factor for each piece of the study period, from the pieces' observed and expected totals."""
-    if periods is None:
-        raise InputError("trend adjusts for change over time. Pass time=, or leave trend out.")
     pieces = len(periods.period_of_piece)
     observed, expected = (np.pad(each, (0, pieces - len(each))) for each in (observed, expected))
-    if trend == "stratified":
-        observed, expected = (sums(periods.period_of_piece, each, len(periods)) for each in (observed, expected))
-        return (observed / np.where(expected > 0, expected, 1))[periods.period_of_piece]
     middle = (periods.edges[1:] + periods.edges[:-1]) / 2 - periods.edges[-1]
     if not periods.time.seasonal:
-        # Whole periods are equally far apart, whatever their days. A short first one stands at its own middle.
-        middle = np.arange(pieces) * periods.duration
-        middle[0] += 0 if periods.first_is_whole else (periods.duration - np.diff(periods.edges)[0]) / 2
+        # Whole periods are equally far apart, whatever their days. A short one stands at its own middle.
+        middle = periods.middles * periods.duration
     if not isinstance(trend, str):
         if not periods.dated:
             raise InputError("A trend in percent per year needs dates. With steps, use trend='loglinear'.")

@@ -1,0 +1,1 @@
+"""Counts that vary more than a model allows: measuring that, and replicates that vary as much."""

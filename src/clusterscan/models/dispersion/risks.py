@@ -1,0 +1,122 @@
+"""The `dispersion` option, and the random relative risks that it gives to each replicate."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from ...errors import InputError
+from ...study import options
+from ...study.layout import sums
+from ...wording import Source
+from .belief import SAMPLE, Belief, Suspects, believe, means_of
+from .cells import CellCounts
+from .field import Field, field_of
+
+Dispersion = float | Literal["estimate", "spatial"] | None
+_SPATIAL_SOURCE = Source(
+    "Loh and Zhu 2007",
+    "Loh JM, Zhu Z. Accounting for spatial correlation in the scan statistic. Annals of Applied Statistics 2007; "
+    "1:560–584.",
+)
+_FEWEST_CELLS, _LARGEST = 5, 1e9
+
+
+def check_dispersion(dispersion: object, choices: tuple[str, ...] = ("estimate", "spatial")) -> None:
+    if isinstance(dispersion, str):
+        options.choice("dispersion", dispersion, choices)
+    elif dispersion is not None and not 0 < options.number("dispersion", dispersion) < _LARGEST:
+        raise InputError(
+            f"dispersion is the counts' variance over what chance allows, so 1 means no excess and {dispersion} is "
+            "impossible. Give a number such as 1.5, or 'estimate'."
+        )
+
+
+def is_dispersed(dispersion: Dispersion) -> bool:
+    """A measured ratio can fall below 1 by chance. That asks for no change."""
+    return isinstance(dispersion, str) or (dispersion or 1) > 1
+
+
+def dispersion_words(dispersion: Dispersion) -> tuple[list[str], list[Source]]:
+    if not is_dispersed(dispersion):
+        return [], []
+    if dispersion == "spatial":
+        how = "with risks that are alike in neighbouring places, to an extent estimated from the data"
+        return [f"The replicates were overdispersed, {how}."], [_SPATIAL_SOURCE]
+    extent = "to an extent estimated from the data" if dispersion == "estimate" else f"by a factor of {dispersion:g}"
+    return [f"The replicates were overdispersed, {extent}."], []
+
+
+def require_estimable(cells: CellCounts) -> None:
+    if len(cells.observed) < _FEWEST_CELLS:
+        raise InputError(
+            f"Dispersion cannot be estimated from {len(cells.observed)} counts. Give dispersion as a number, such as "
+            "the clusters.dispersion of a larger study."
+        )
+
+
+@dataclass(frozen=True)
+class Risks:
+    """Draws a relative risk for each unit: a cell, or a place's cells that no window reaches."""
+
+    units: CellCounts
+    #: How many cells each unit is.
+    cells: np.ndarray
+    of_cells: Belief | None
+    of_places: Belief | Field | None
+    #: [location]
+    places: CellCounts
+
+    def __call__(self, random: np.random.Generator) -> np.ndarray:
+        units, risk = self.units, np.ones(len(self.cells))
+        if isinstance(self.of_places, Field):
+            risk = self.of_places.risks(random.integers(SAMPLE), random)[units.location]
+        elif self.of_places is not None:
+            risk = _drawn(self.of_places, self.places, 1.0, random)[units.location]
+        return risk if self.of_cells is None else risk * _drawn(self.of_cells, units, self.cells, random)
+
+
+def _drawn(belief: Belief, units: CellCounts, cells: np.ndarray | float, random: np.random.Generator) -> np.ndarray:
+    member, mean = int(random.integers(SAMPLE)), np.maximum(units.expected, 1e-9)
+    if not belief.size[member]:
+        return np.ones(len(mean))
+    variance = belief.excess(member, mean / cells) / mean
+    if np.isfinite(units.people[0]):
+        variance *= np.maximum(units.people - mean, 1e-9) / np.maximum(units.people - cells, 1)
+    # A gamma risk makes clumps. Risks that vary by a share tend to have the longer tail of the inverse Gaussian.
+    return random.wald(1, 1 / variance) if belief.power[member] else random.standard_gamma(1 / variance) * variance
+
+
+def risks_of(
+    dispersion: Dispersion, every: CellCounts, unit: np.ndarray, suspects: Suspects, coords: np.ndarray
+) -> Risks:
+    """`unit` numbers each cell's unit. Over time, places can differ for good as well as from period to period."""
+    count, first = np.bincount(unit), np.unique(unit, return_index=True)[1]
+    totals = {name: sums(unit, getattr(every, name), len(count)) for name in ("expected", "people")}
+    by_location = {name: sums(every.location, getattr(every, name), len(coords)) for name in totals}
+    by_location["people"] = np.where(np.isinf(every.people[0]), np.inf, by_location["people"])
+    risks = Risks(replace(every.take(first), **totals), count, None, None, replace(every, **by_location))
+
+    cells = every.varying
+    if not isinstance(dispersion, str):
+        fixed = np.full(SAMPLE, (dispersion or 1) - 1.0), np.ones(SAMPLE, dtype=int), np.zeros(SAMPLE, dtype=int)
+        return replace(risks, of_cells=Belief(*fixed, float(cells.expected.mean())))
+    require_estimable(cells)
+    places, place = cells.by_place(), np.unique(cells.location, return_inverse=True)[1]
+    known = np.zeros(len(places.location))
+    if cells.has_periods:
+        means = means_of(cells, suspects, own_places=True)
+        risks = replace(risks, of_cells=(belief := believe(cells, means, suspects, own_places=True)))
+        known = sums(place, cells.expected * belief.mean_excess(cells.expected), len(known)) / places.expected
+    if cells.given_places or len(known) < _FEWEST_CELLS:
+        return risks
+    means = [sums(place, each, len(known)) for each in means_of(cells, suspects, own_places=False)]
+    if dispersion == "spatial":
+        return replace(risks, of_places=field_of(places, means, known, suspects, coords))
+    return replace(risks, of_places=believe(places, means, suspects, known=known))
+
+
+def units_of(cells: CellCounts, skipped: int, group: np.ndarray) -> np.ndarray:
+    """The first `skipped` cells are drawn together, by place and group, and numbered before the others."""
+    lumps, lump = np.unique((group * (cells.location.max() + 1) + cells.location)[:skipped], return_inverse=True)
+    return np.append(lump, len(lumps) + np.arange(len(group) - skipped)).astype(np.intp)
