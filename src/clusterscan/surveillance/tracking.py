@@ -36,7 +36,7 @@ _DEFINING = (
     "min_cases",
     "min_rr",
 )
-_MOVING = ("start", "end", "adjust_since")
+_MOVING = ("start", "end", "adjust_since", "anchor", "starts_between")
 _LABELS = ["status", "track_id", "first_seen", "prev_obs", "prev_locs"]
 
 
