@@ -23,6 +23,7 @@ from .models.normal import Normal as Normal
 from .models.rates.permutation import SpaceTimePermutation as SpaceTimePermutation
 from .models.rates.poisson import Poisson as Poisson
 from .models.rates.poisson_trend import PoissonTrend as PoissonTrend
+from .privacy.anonymize import anonymize as anonymize
 from .reading.counting import count_points as count_points
 from .reading.counts_by_date import counts_by_date as counts_by_date
 from .reading.read import read as read

@@ -155,5 +155,7 @@ def _maps(
     rank = np.unique(cube.values, axis=0, return_inverse=True)[1].ravel().astype(float)
     if cube.people is not None:
         rank[~cube.people.any(axis=1)] = np.nan
-    maps = on_graph(Groups.of(cube.places, by), rank, graph=graph, id=id, standardize=False)
+    maps = on_graph(
+        Groups.of(cube.places, by), rank, graph=graph, id=id, standardize=False, warn_islands=cube.cell is None
+    )
     return [(each.rows, each.weights) for each in maps]

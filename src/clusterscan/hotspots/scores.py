@@ -40,8 +40,8 @@ class Scores:
         self._totals = self._summed(self._standard)
         self.z = np.where(np.abs(self._totals) > TIE, self._totals / self._spread, 0)
         self.obstacles = np.select(
-            [np.full(places, not varies.any()), self._sizes == 1, self._sizes == places],
-            ["the values are constant", "no neighbours", "every place is a neighbour"],
+            [np.full(places, not varies.any()), self._sizes == places],
+            ["the values are constant", "every place is a neighbour"],
             "",
         )
 

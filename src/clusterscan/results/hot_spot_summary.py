@@ -1,4 +1,7 @@
-"""Hot spots, risk surfaces and rates in words. A filtered frame speaks only for its own rows."""
+"""Results that label their rows, in words: hot spots, surfaces, rates, and clusters for publication.
+
+A filtered frame speaks only for its own rows.
+"""
 
 from collections.abc import Callable
 
@@ -98,9 +101,25 @@ def _rates(result: pd.DataFrame) -> list[str]:
     return findings + _tally(result, "area", "High", "Low") + _by_chance(result)
 
 
+def _anonymized(result: pd.DataFrame) -> list[str]:
+    settings = settings_in(result)
+    count = int((result["label"] == "Significant").sum())
+    verb = "is" if count == 1 else "are"
+    findings = [
+        f"Of {counted(len(result), 'cluster')} from a {settings['scan']}, {count:,} {verb} significant at the "
+        f"{settings['alpha']:g} level.",
+        f"Counts under {settings['min_count']} are withheld, as are the figures from which they follow.",
+    ]
+    if settings["cell"] is None:
+        return [*findings, "Each cluster is drawn as the areas that it lies in."]
+    size = distance(settings["cell"], getattr(result, "crs", None))
+    return [*findings, f"Each cluster is drawn as a box around it, on a grid of {size} or coarser."]
+
+
 _WORDS: dict[str, tuple[Callable[[pd.DataFrame], list[str]], tuple[str, ...]]] = {
     "getis_ord": (_getis_ord, ()),
     "emerging_hot_spots": (_emerging, ()),
     "risk_surface": (_surface, ("rr", "p_global")),
+    "anonymize": (_anonymized, ()),
     "rates": (_rates, ("observed", "expected", "smr", "smr_eb")),
 }
