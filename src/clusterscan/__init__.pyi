@@ -45,9 +45,11 @@ from .surveillance.replay import replay as replay
 from .surveillance.tracking import track as track
 from .temporal.cusum import cusum as cusum
 from .temporal.dat import dat as dat
+from .temporal.ears import ears as ears
 from .temporal.ederer_myers_mantel import ederer_myers_mantel as ederer_myers_mantel
 from .temporal.empty_cells import empty_cells as empty_cells
 from .temporal.ewma import ewma as ewma
+from .temporal.farrington import farrington as farrington
 from .temporal.grimson import grimson as grimson
 from .temporal.historical_limits import historical_limits as historical_limits
 from .temporal.larsen import larsen as larsen

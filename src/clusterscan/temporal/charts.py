@@ -45,7 +45,7 @@ def in_control(series: CountSeries, baseline: Baseline, season: Any, center: Cal
     if season is None:
         expected = baseline.expected(series)
         return InControl(expected, np.sqrt(expected))
-    position = _seasons(series, season)
+    position = seasons_of(series, baseline, season)
     exposure = baseline.exposure
     # A short period says too little about its season to be scaled up to a whole one.
     usual = np.where(baseline.usual & series.timeline.whole, series.counts / exposure, np.nan)
@@ -53,11 +53,6 @@ def in_control(series: CountSeries, baseline: Baseline, season: Any, center: Cal
     for each in np.unique(position):
         same = position == each
         cycles = baseline.usual[:, same].sum(axis=1)
-        if cycles.min() < _FEWEST_CYCLES:
-            raise InputError(
-                f"season={season!r} needs each season {_FEWEST_CYCLES} times in the baseline, but that of "
-                f"{series.timeline.labels[same][0]} is there {cycles.min()}. Add history or exclude less."
-            )
         expected[:, same] = center(usual[:, same], axis=1, keepdims=True)
         # One more case, because a season that has had none so far does not have a rate of zero.
         cases, time = (own.sum(axis=1, where=baseline.usual & same) for own in (series.counts, exposure))
@@ -70,6 +65,19 @@ def in_control(series: CountSeries, baseline: Baseline, season: Any, center: Cal
     poisson = np.sqrt(np.maximum(mean, expected))
     deviation = np.maximum(_SIGMAS_PER_QUARTILE_RANGE * (upper - lower), poisson)
     return InControl(expected * exposure, deviation * np.sqrt(exposure))
+
+
+def seasons_of(series: CountSeries, baseline: Baseline, season: Any) -> np.ndarray:
+    """Each period's season, numbered from 0. The baseline must hold each a few times."""
+    position = np.unique(_seasons(series, season), return_inverse=True)[1]
+    for each in range(position.max() + 1):
+        same = position == each
+        if (cycles := baseline.usual[:, same].sum(axis=1).min()) < _FEWEST_CYCLES:
+            raise InputError(
+                f"season={season!r} needs each season {_FEWEST_CYCLES} times in the baseline, but that of "
+                f"{series.timeline.labels[same][0]} is there {cycles}. Add history or exclude less."
+            )
+    return position
 
 
 def _seasons(series: CountSeries, season: Any) -> np.ndarray:

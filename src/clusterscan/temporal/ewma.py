@@ -1,6 +1,6 @@
 """The exponentially weighted moving average chart, for gradual rises."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,8 @@ from ..study.periods import Time
 from ..study.series import series_of
 from .baseline import baseline_of
 from .charts import chart_frame, exceeds, in_control
+from .count_limits import smoothed_bounds
+from .predictive import COUNT_LIMITS
 
 
 @method("EWMA chart")
@@ -28,6 +30,7 @@ def ewma(
     season: int | str | None = None,
     smoothing: float = 0.2,
     sigmas: float = 3.0,
+    limits: Literal["normal", "counts", "poisson"] = "normal",
 ) -> pd.DataFrame:
     """An EWMA chart: an alarm when the smoothed count is more than `sigmas` of its standard deviations too high.
 
@@ -59,6 +62,10 @@ def ewma(
         The weight of the newest period, above 0 and at most 1. Small weights suit slow drifts.
     sigmas : float
         Standard deviations of the moving average from the baseline to the limit.
+    limits : {"normal", "counts", "poisson"}
+        ``"normal"`` limits are the published ones, and alarm too often on small counts. ``"counts"`` keeps the chance
+        of a false alarm that `sigmas` stands for, allowing for an estimated baseline and for overdispersion.
+        ``"poisson"`` does so without overdispersion.
 
     Returns
     -------
@@ -73,12 +80,17 @@ def ewma(
     [False, False, False, False, False, True]
     """
     smoothing, sigmas = options.share("smoothing", smoothing), options.number("sigmas", sigmas, above=0)
+    options.choice("limits", limits, ("normal", *COUNT_LIMITS))
     series = series_of(data, cases, time, by, id=id, steady=expected is None)
-    usual = in_control(series, baseline_of(series, baseline, exclude, expected), season, np.nanmean)
-    excess = lfilter([smoothing], [1, smoothing - 1], series.counts - usual.expected, axis=1)
-    variance = lfilter([smoothing**2], [1, -((1 - smoothing) ** 2)], usual.deviation**2, axis=1)
-    statistic, limit = usual.expected + excess, usual.expected + sigmas * np.sqrt(variance)
-    values = {"expected": usual.expected, "statistic": statistic, "limit": limit, "alarm": exceeds(statistic, limit)}
+    base = baseline_of(series, baseline, exclude, expected)
+    if limits in COUNT_LIMITS:
+        center, limit = smoothed_bounds(series, base, season, limits, sigmas, smoothing)
+    else:
+        usual = in_control(series, base, season, np.nanmean)
+        variance = lfilter([smoothing**2], [1, -((1 - smoothing) ** 2)], usual.deviation**2, axis=1)
+        center, limit = usual.expected, usual.expected + sigmas * np.sqrt(variance)
+    statistic = center + lfilter([smoothing], [1, smoothing - 1], series.counts - center, axis=1)
+    values = {"expected": center, "statistic": statistic, "limit": limit, "alarm": exceeds(statistic, limit)}
     return chart_frame(
         series,
         values,
@@ -89,4 +101,5 @@ def ewma(
         season=season,
         smoothing=smoothing,
         sigmas=sigmas,
+        limits=limits,
     )

@@ -1,6 +1,6 @@
 """The historical limits method of the CDC (Stroup et al. 1989)."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,9 @@ from ..study.periods import Time
 from ..study.series import series_of
 from .baseline import baseline_of
 from .charts import chart_frame, exceeds
-
-_FEWEST_VALUES = 3
+from .count_limits import chance_beyond
+from .history import FEWEST_VALUES, limits_from_history, moments_of, periods_per_year, reasons
+from .predictive import COUNT_LIMITS
 
 
 @method("Historical limits chart")
@@ -31,6 +32,7 @@ def historical_limits(
     years: int = 5,
     sigmas: float = 2.0,
     min_cases: int = 2,
+    limits: Literal["normal", "counts", "poisson"] = "normal",
 ) -> pd.DataFrame:
     """Historical limits: an alarm for each count far above those of the same time in earlier years.
 
@@ -64,6 +66,10 @@ def historical_limits(
         Standard deviations from the mean to the limit.
     min_cases : int
         The fewest cases that raise an alarm. After a history of zeros, any case would otherwise do so.
+    limits : {"normal", "counts", "poisson"}
+        ``"normal"`` limits are the published ones, and alarm too often on small counts. ``"counts"`` keeps the chance
+        of a false alarm that `sigmas` stands for, allowing for an estimated baseline and for overdispersion.
+        ``"poisson"`` does so without overdispersion.
 
     Returns
     -------
@@ -81,36 +87,30 @@ def historical_limits(
     """
     years, min_cases = options.integer("years", years), options.integer("min_cases", min_cases)
     sigmas = options.number("sigmas", sigmas, above=0)
+    options.choice("limits", limits, ("normal", *COUNT_LIMITS))
     series = series_of(data, cases, time, by, id=id, steady=expected is None)
     base = baseline_of(series, baseline, exclude, expected)
     periods = len(series.timeline)
-    lags = _lags(series.timeline.per_year if season is None else options.integer("season", season), years, periods)
-    size, total, squares = np.zeros((3, *series.counts.shape))
-    # A short period says too little to stand for a whole one.
-    known = base.usual & series.timeline.whole
-    usual = series.counts / base.exposure * known
-    for lag in lags:
-        size[:, lag:] += known[:, : periods - lag]
-        total[:, lag:] += usual[:, : periods - lag]
-    mean = total / np.maximum(size, 1)
-    for lag in lags:
-        squares[:, lag:] += known[:, : periods - lag] * (usual[:, : periods - lag] - mean[:, lag:]) ** 2
+    lags = _lags(periods_per_year(series, season), years, periods)
+    size, mean, variance = moments_of(series, base, lags)
     too_early = np.arange(periods) < lags[-2]
-    too_few = size < max(len(lags) / 2, _FEWEST_VALUES)
+    too_few = size < max(len(lags) / 2, FEWEST_VALUES)
     center = np.where(too_early | too_few, np.nan, mean * base.exposure if base.given is None else base.given)
-    deviation = np.sqrt(squares / np.maximum(size - 1, 1) * base.exposure)
-    limit = np.maximum(center + sigmas * deviation, min_cases - 1)
-    note = np.where(too_early, "too early for a full history", np.where(too_few, "too little history is left", ""))
+    if limits in COUNT_LIMITS:
+        exposure = np.where(np.isnan(center), np.nan, base.exposure)
+        limit = limits_from_history(series, base, lags, exposure, limits, chance_beyond(sigmas))
+    else:
+        limit = center + sigmas * np.sqrt(variance * base.exposure)
+    limit = np.maximum(limit, min_cases - 1)
     values = {"expected": center, "statistic": series.counts, "limit": limit, "alarm": exceeds(series.counts, limit)}
     settings = {"baseline": baseline, "exclude": exclude, "season": season, "years": years, "sigmas": sigmas}
-    values |= {"n_history": size.astype(np.int64), "note": note}
-    return chart_frame(series, values, test="historical_limits", expected=expected, min_cases=min_cases, **settings)
+    settings |= {"expected": expected, "min_cases": min_cases, "limits": limits}
+    values |= {"n_history": size, "note": reasons(too_early, too_few)}
+    return chart_frame(series, values, test="historical_limits", **settings)
 
 
-def _lags(per_year: float | None, years: int, periods: int) -> list[int]:
+def _lags(per_year: float, years: int, periods: int) -> list[int]:
     """How many periods back each value of the history lies."""
-    if per_year is None:
-        raise InputError("The periods are not dates, so say how many make a year: season=12 for months.")
     if per_year < 3:
         raise InputError("Historical limits need at least 3 periods in a year. Use shorter periods, or cs.shewhart.")
     if periods <= round(years * per_year):

@@ -1,6 +1,6 @@
 """The Shewhart chart, for sudden large rises."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,8 @@ from ..study.periods import Time
 from ..study.series import series_of
 from .baseline import baseline_of
 from .charts import chart_frame, exceeds, in_control
+from .count_limits import count_bounds
+from .predictive import COUNT_LIMITS
 
 
 @method("Shewhart chart", KAFADAR)
@@ -27,6 +29,7 @@ def shewhart(
     exclude: Any = None,
     season: int | str | None = None,
     sigmas: float = 3.0,
+    limits: Literal["normal", "counts", "poisson"] = "normal",
 ) -> pd.DataFrame:
     """A Shewhart chart: an alarm for each count above the baseline λ by more than `sigmas` × √λ.
 
@@ -56,6 +59,10 @@ def shewhart(
         The periods in a cycle, or the part of the calendar that repeats.
     sigmas : float
         Standard deviations from the baseline to the limit.
+    limits : {"normal", "counts", "poisson"}
+        ``"normal"`` limits are the published ones, and alarm too often on small counts. ``"counts"`` keeps the chance
+        of a false alarm that `sigmas` stands for, allowing for an estimated baseline and for overdispersion.
+        ``"poisson"`` does so without overdispersion.
 
     Returns
     -------
@@ -70,15 +77,22 @@ def shewhart(
     [False, False, True, False, True, False]
     """
     sigmas = options.number("sigmas", sigmas, above=0)
+    options.choice("limits", limits, ("normal", *COUNT_LIMITS))
     series = series_of(data, cases, time, by, id=id, steady=expected is None)
-    usual = in_control(series, baseline_of(series, baseline, exclude, expected), season, np.nanmedian)
-    statistic, limit = series.counts - usual.expected, sigmas * usual.deviation
-    if season is None:
-        statistic, limit = series.counts, usual.expected + limit
-        alarm = exceeds(statistic, limit)
+    base = baseline_of(series, baseline, exclude, expected)
+    if limits in COUNT_LIMITS:
+        center, limit = count_bounds(series, base, season, limits, sigmas)
+        alarm, origin = series.counts > limit, 0 if season is None else center
+        statistic, limit = series.counts - origin, limit - origin
     else:
-        alarm = statistic >= limit * (1 - TIE)
-    values = {"expected": usual.expected, "statistic": statistic, "limit": limit, "alarm": alarm}
+        usual = in_control(series, base, season, np.nanmedian)
+        center, statistic, limit = usual.expected, series.counts - usual.expected, sigmas * usual.deviation
+        if season is None:
+            statistic, limit = series.counts, center + limit
+            alarm = exceeds(statistic, limit)
+        else:
+            alarm = statistic >= limit * (1 - TIE)
+    values = {"expected": center, "statistic": statistic, "limit": limit, "alarm": alarm}
     return chart_frame(
         series,
         values,
@@ -88,4 +102,5 @@ def shewhart(
         exclude=exclude,
         season=season,
         sigmas=sigmas,
+        limits=limits,
     )
