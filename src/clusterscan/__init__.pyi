@@ -68,4 +68,5 @@ from .hotspots.getis_ord import getis_ord as getis_ord
 from .hotspots.rates import rates as rates
 from .hotspots.risk_surface import risk_surface as risk_surface
 from .models.events.goodness import event_fit as event_fit
+from .power.uncertainty import uncertainty as uncertainty
 from .surveillance.delays import delays as delays

@@ -202,6 +202,27 @@ class Fit(ABC):
         """[row, channel]: what each row adds to its cell. With it, a power study need not fit every data set."""
         return None
 
+    @property
+    def has_risks(self) -> bool:
+        """Whether its clusters differ in the relative risks of its columns."""
+        return self.by_period is self and ("rr" in self.columns([]) or bool(self.labels))
+
+    @property
+    def plants_its_null(self) -> bool:
+        """Whether data sets planted with no cluster vary as its replicates do."""
+        return not self.estimates and not is_dispersed(getattr(self.model, "dispersion", None))
+
+    def risk_counts(self, regions: Sequence[Region], sums: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Observed and expected [region, category or stream]: in the data, or given `sums` of what rows carry."""
+        own = self.columns(regions)
+        names = [(f"obs_{label}", f"exp_{label}") for label in self.labels] or [("observed", "expected")]
+        observed, expected = (np.column_stack([own[name] for name in each]) for each in zip(*names, strict=True))
+        return observed if sums is None else sums[:, -len(names) :], expected
+
+    def resampled(self, count: int, random: np.random.Generator) -> list[np.ndarray]:
+        """Data sets [location, channel] drawn from the data's own counts, if the model has a way to."""
+        return []
+
     def recounted(self, dataset: np.ndarray) -> "Fit | None":
         """This fit for other counts [location, channel] with the same totals, if that is quicker than a new one."""
         return None

@@ -122,6 +122,9 @@ class _ExponentialFit(RateFit):
     def planting(self) -> Planting:
         return HazardPlanting(self.model, self.rows, self._durations, ~self.is_case)
 
+    def risk_counts(self, regions: Sequence[Region], sums: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        return super().risk_counts(regions) if sums is None else (sums[:, :1], sums[:, 1:])
+
     def counts(self, observed: np.ndarray, base: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return observed[:, 0], observed[:, 1]
 

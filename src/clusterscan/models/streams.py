@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -141,6 +142,9 @@ class StreamPlanting(Planting):
         self.kinds = pd.concat([stream.kinds for stream in streams], ignore_index=True).fillna(0).astype(np.int64)
         self.strata = pd.concat([stream.strata for stream in streams], ignore_index=True)
         self.cases = np.concatenate([stream.cases for stream in streams])
+
+    def rr_for(self, risks: np.ndarray) -> Mapping[Any, float]:
+        return {model.cases: risk for model, risk in zip(self.model, risks, strict=True)}
 
     def sampler(self, marks: Sequence[Mark]) -> Sampler:
         names = [model.cases for model in self.model]

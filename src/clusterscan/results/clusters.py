@@ -97,6 +97,7 @@ class Clusters(Recorded, gpd.GeoDataFrame):
             added["in_period"] = np.zeros(len(number), dtype=bool)
             for _, held in layers[len(extents) :]:
                 added["in_period"][held] = True
+        added |= {} if record.certainty is None else {"certainty": record.certainty}
         with silenced():
             return self._in_own_crs(with_columns(record.analysis.gdf, added))
 

@@ -36,6 +36,8 @@ class Record:
     notes: tuple[str, ...] = ()
     #: The clusters as they were returned, by which a row is recognised later.
     table: gpd.GeoDataFrame = None
+    #: For each row of `gdf`, once `uncertainty` has found it.
+    certainty: np.ndarray | None = None
 
     @classmethod
     def of(cls, analysis: Analysis, report: Report, notes: list[str]) -> "Record":
@@ -73,6 +75,9 @@ class Record:
     def attrs(self) -> dict[str, Any]:
         return {"notes": list(self.notes)} if self.notes else {}
 
+    def region(self, extent: Extent) -> Region:
+        return Region(np.unique(self.study.place[extent.rows]), extent.periods)
+
     def rows_in_period(self, extent: Extent) -> np.ndarray:
         """A cluster's rows of `gdf`, less those whose own date lies outside it. A place has no date of its own."""
         own = self.study.own_periods[extent.rows]
@@ -81,10 +86,9 @@ class Record:
     @cached_property
     def noise(self) -> list[Noise]:
         """How much each data stream varies outside the significant clusters."""
-        study, table = self.study, self.table
+        table = self.table
         significant = table["cluster"][table.get("p_value", table["cluster"] * np.nan) <= self.analysis.alpha]
-        extents = [self.extents[int(number) - 1] for number in significant]
-        return noise_of(self.fit, [Region(np.unique(study.place[rows]), periods) for rows, periods in extents])
+        return noise_of(self.fit, [self.region(self.extents[int(number) - 1]) for number in significant])
 
     def reselected(self, **changes: Any) -> "Record":
         """Other clusters against the same replicates."""
@@ -99,7 +103,7 @@ class Record:
             raise InputError(
                 "This sequential scan stopped early for its own max_reported. Scan again with the new one."
             )
-        self._require_reproducible()
+        self.require_reproducible()
         with collecting() as notes:
             notes += self.notes
             found = running.search(stage, analysis.max_reported)
@@ -108,7 +112,7 @@ class Record:
     def criteria(self, shares: np.ndarray | None = None) -> Criteria:
         """By default, at the usual sizes."""
         self.analysis.require_criteria()
-        self._require_reproducible()
+        self.require_reproducible()
         stage = self.analysis.stage
         shares = stage.shares("scic1") if shares is None else shares
         with silenced():
@@ -130,7 +134,7 @@ class Record:
                     caution(f"Cluster {number} cannot be scanned alone. {error}")
         return found
 
-    def _require_reproducible(self) -> None:
+    def require_reproducible(self) -> None:
         """Stored replicates only suit a new search if this release finds what the one that drew them did."""
         first = self.table.loc[self.table["cluster"] == 1].get("statistic", [])
         if not self.analysis.restored or not len(first):

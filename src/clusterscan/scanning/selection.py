@@ -25,8 +25,9 @@ class Chosen(NamedTuple):
 class Selector:
     """Picks clusters from the results of a search. It remembers windows, which recur among size limits."""
 
-    def __init__(self, stage: Stage, maxima: np.ndarray) -> None:
-        self._stage, self._maxima = stage, maxima
+    def __init__(self, stage: Stage, maxima: np.ndarray, dataset: np.ndarray | None = None) -> None:
+        """`dataset` is the one that was searched, if it is not the stage's own."""
+        self._stage, self._maxima, self._dataset = stage, maxima, dataset
         self._windows: dict[tuple, tuple[np.ndarray, float]] = {}
 
     def choose(
@@ -53,7 +54,8 @@ class Selector:
                 continue
             key = (center, chain, length)
             if key not in self._windows:
-                self._windows[key] = layout.window(found[number], stage.job.problem.observed)
+                dataset = stage.job.problem.observed if self._dataset is None else self._dataset
+                self._windows[key] = layout.window(found[number], dataset)
             members, weight = self._windows[key]
             held = (layout.spots_in if overlap in ("none", "any") else layout.centers_in)(found[number], members)
             if rule.admits(center, held, during):

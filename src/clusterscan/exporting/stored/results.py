@@ -120,6 +120,8 @@ def _parts(record: Record, include_input: bool) -> Mapping[str, pd.DataFrame]:
         "places": pd.DataFrame(analysis.stage.fit.place_columns(), index=range(len(analysis.gdf))),
         "gdf": analysis.gdf,
     }
+    if record.certainty is not None:
+        parts["certainty"] = pd.DataFrame({"share": record.certainty})
     if (periods := record.study.periods) is not None:
         cuts = (periods.edges, periods.period_of_piece, periods.bounds)
         parts |= {name: pd.DataFrame({"value": each}) for name, each in zip(_CUTS, cuts, strict=True)}
@@ -147,7 +149,10 @@ def restore(database: sqlite3.Connection, number: int) -> pd.DataFrame:
     table = parts.pop("table")
     notes, added = (parts[name]["text"].tolist() if name in parts else [] for name in ("notes", "added"))
     if kind == "scan":
-        record = replace(_record(json.loads(settings), reported_size, parts), notes=tuple(notes), table=table)
+        shares = parts["certainty"]["share"].to_numpy() if "certainty" in parts else None
+        record = replace(
+            _record(json.loads(settings), reported_size, parts), notes=tuple(notes), table=table, certainty=shares
+        )
         if "noise" in parts:
             vars(record)["noise"] = [Noise(Spread(*row[:2]), Spread(*row[2:])) for row in parts["noise"].to_numpy()]
         return clusters_from(record)

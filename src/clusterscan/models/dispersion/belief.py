@@ -20,7 +20,8 @@ from .cells import CellCounts
 
 SAMPLE = 256
 #: The prior odds that one of the places searched is a real cluster's centre, and the chance of no excess at all.
-_ODDS, _NONE = 1.0, 0.3
+#: They are set so that 5 to 7% of overdispersed data sets signal at the 0.05 level.
+_ODDS, _NONE = 0.1, 0.07
 _COARSE, _FINE, _LEAST_EXCESS = 16, 256, 1e-4
 _MOST_FILLED, _BINS = 3000, 48
 

@@ -219,6 +219,10 @@ class CategoryPlanting(LabelPlanting):
         overall = self.totals.sum(axis=0) / self.totals.sum()
         return self._by_kind(shares, 0.0) / np.where(overall > 0, overall, 1)
 
+    def rr_for(self, risks: np.ndarray) -> Mapping[Any, float]:
+        present = [name for name, total in zip(self.names, self.totals.sum(axis=0), strict=True) if total]
+        return {name: risk for name, risk in zip(self._order, risks, strict=True) if name in present}
+
     def _by_kind(self, values: Mapping, default: float) -> np.ndarray:
         present = [name for name, total in zip(self.names, self.totals.sum(axis=0), strict=True) if total]
         if strays := [

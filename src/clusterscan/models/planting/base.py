@@ -73,6 +73,10 @@ class Planting(ABC):
             raise InputError(f"{type(self.model).__name__} has no categories, so rr must be one number.")
         return np.array([1.0 if cluster.rr is None else cluster.rr])
 
+    def rr_for(self, risks: np.ndarray) -> float | Mapping[Any, float]:
+        """The `rr` of a planted cluster, from one risk for each of the model's categories or streams."""
+        return float(risks[0])
+
     def risks(self, marks: Sequence[Mark], owner: np.ndarray, period: np.ndarray) -> np.ndarray:
         """[entry, kind or 1]. Where clusters overlap, their effects multiply."""
         result = np.ones((len(owner), 1))

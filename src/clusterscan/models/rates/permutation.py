@@ -11,6 +11,7 @@ from ...engine.nulls.randomness import Null
 from ...errors import InputError
 from ...study import dates, doubts, options
 from ...study.layout import Region, Rows, Study, strata_of, sums
+from ...study.time.delays import lateness_of
 from ...wording import Source
 from ..base import Columns, Fit, Model, Rules, count_columns
 from ..dispersion.belief import Suspects
@@ -18,7 +19,7 @@ from ..dispersion.cells import CellCounts
 from ..dispersion.risks import check_dispersion, dispersion_words, is_dispersed
 from ..planting.base import Draw, Planting, Sampler, Seats, runs
 from ..planting.planted import Mark
-from ..planting.samplers import Margins
+from ..planting.samplers import Dealer, Hand, Margins
 from ..words import Words, cases_in, within_strata
 from .adjustments import require_days
 from .dated import DatedCases
@@ -98,8 +99,8 @@ class _PermutationFit(RateFit):
         assert study.periods is not None
         super().__init__(model, study, rules)
         self.label, self.gumbel = model.cases, not is_dispersed(model.dispersion)
-        self.estimates = not self.gumbel
         self.rows = rows = study.rows(model.cases)
+        self.estimates = not self.gumbel or lateness_of(rows) is not None
         self._count = count = self.carried(rows)[:, 0]
         self.is_case, self.total = count > 0, float(count.sum())
         self.sizes = sums(rows.location, count, len(study.space))
@@ -124,6 +125,8 @@ class _PermutationFit(RateFit):
         return rows.counts(self.model.cases)[:, None]
 
     def planting(self) -> Planting:
+        if self._cases.delay.any():
+            return _LatePlanting(self)
         return DatePlanting(self.model, self.rows, self._count)
 
     def partition(self, groups: Sequence[Sequence[Region]]) -> tuple[np.ndarray, np.ndarray]:
@@ -182,3 +185,21 @@ class DatePlanting(Planting):
             phases = [pieces[phase_of.ravel()[self.period_of[pieces]] == phase] for phase in range(len(example))]
             groups.append((rows, Margins(seats.size[rows], np.array(list(map(len, phases))), risks[rows]), phases))
         return _Redater(seats, groups)
+
+
+class _LatePlanting(Planting):
+    """Late reports tie dates to places, so each scanned period's cases are dealt out by the expected counts."""
+
+    def __init__(self, fit: _PermutationFit) -> None:
+        super().__init__(study := fit.study, fit.model)
+        period, location = np.divmod(fit.part.cells, len(study.space))
+        rows = np.flatnonzero(study.place >= 0)
+        owner = rows[np.unique(study.place[rows], return_index=True)[1]][location]
+        self.seats, self._counts = Seats(owner, period, np.zeros_like(period), fit.part.base[:, 0]), fit.part.observed
+        self.summed = [] if fit.model.cases is None else [fit.model.cases]
+        self.kinds, self.cases = pd.DataFrame(dict.fromkeys(self.summed, 1), index=[0]), np.ones(1)
+
+    def sampler(self, marks: Sequence[Mark]) -> Sampler:
+        weights = self.seats.size * self.seat_risks(marks)[:, 0]
+        hands = [Hand.of(own, weights[own], 0, int(self._counts[own].sum())) for own in runs(self.seats.piece)]
+        return Dealer(self.seats, hands)

@@ -229,6 +229,15 @@ class PoissonFit(RateFit):
         total = np.round(totals).sum() if rounded else self.total
         return rate_part(cells, observed, expected, total, null, self.rules, self._within_periods)
 
+    def resampled(self, count: int, random: np.random.Generator) -> list[np.ndarray]:
+        """As Oliveira et al. (2011) did. The cells of a scan over time are too sparse for it."""
+        if self.study.periods is not None:
+            return []
+        cases = self.by_location(self.part.cells, self.part.observed[:, 0])
+        if not self.model.conditional:
+            return list(random.poisson(cases, (count, len(cases)))[:, :, None])
+        return list(random.multinomial(round(self.total), cases / cases.sum(), count)[:, :, None])
+
     def cell_counts(self) -> list[CellCounts]:
         part, given = self.part, {"given_places": self.model.adjust_places, "given_periods": self._within_periods}
         return [CellCounts.of(part.cells, len(self.study.space), part.observed[:, 0], part.base[:, 0], **given)]

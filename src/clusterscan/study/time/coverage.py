@@ -80,7 +80,13 @@ def _empty(periods: Periods, when: np.ndarray, count: np.ndarray, if_missing: st
     # Months lie 4 or 5 weeks apart, or 28 to 31 days.
     regular = len(gaps) >= _FEWEST_FOR_A_PATTERN and gaps.min() > 1 and gaps.max() <= 1.25 * gaps.min()
     regular |= len(gaps) >= _FEWEST_FOR_A_PATTERN and float(np.gcd.reduce(gaps)) ** len(gaps) > 1000
-    if not empty or len(listed) < 2 or not (regular or np.quantile(totals[listed], 0.25) >= _NEVER_EMPTY):
+    if not empty or len(listed) < 2:
+        return None
+    # The first days of an epidemic can be empty, however full the later ones are.
+    beside = np.minimum(totals[listed[:-1]], totals[listed[1:]])[gaps > 1]
+    ends = totals[listed[[0, -1]]][[listed[0] > 0, listed[-1] < len(periods) - 1]]
+    is_busy = np.append(beside, ends).max(initial=0) >= _NEVER_EMPTY / 2
+    if not (regular or (is_busy and np.quantile(totals[listed], 0.25) >= _NEVER_EMPTY)):
         return None
     return (
         f"{empty:,} of {len(periods):,} periods have no row in {periods.time.column!r}, so they count as having no "
