@@ -8,7 +8,7 @@ from functools import partial
 import click
 import pandas as pd
 
-from . import charts, classical, gumbel, scans
+from . import charts, classical, gumbel, remedies, scans
 from .measuring import measure
 from .publishing import RESULTS, publish
 
@@ -21,6 +21,8 @@ def main(datasets: int, replicates: int, only: str) -> None:
     sections: dict[str, tuple[list, Callable]] = {
         "scan": (scans.DESIGNS, partial(measure, datasets=datasets)),
         "gumbel": (gumbel.TAILS, partial(gumbel.measure, replicates=replicates)),
+        "remedy": (remedies.DESIGNS, partial(measure, datasets=datasets * 3 // 10)),
+        "interval": (remedies.INTERVALS, partial(remedies.measure_interval, datasets=datasets // 20)),
         "classical": (classical.DESIGNS, partial(measure, datasets=datasets)),
         "chart": (charts.DESIGNS, partial(measure, datasets=datasets)),
     }
