@@ -84,13 +84,13 @@ def test_places_keep_their_share_of_the_scanned_days(prospective):
 
 def test_only_the_exact_weekday_adjustment_removes_a_weekly_rhythm():
     gdf, _, table, _ = daily()
-    table = table.assign(n=np.where(table.day.dt.dayofweek == 0, 200, 50))
+    table = table.assign(n=np.where(table.day.dt.day_of_week == 0, 200, 50))
     exact, smoothed = (
         scanned(cs.Poisson("n", population="same", weekday=each), gdf.assign(same=1), table, 19)
         for each in (True, "smoothed")
     )
     assert not len(exact)
-    assert (smoothed.p_value[0], smoothed.start_time[0].dayofweek) == (0.05, 0)
+    assert (smoothed.p_value[0], smoothed.start_time[0].day_of_week) == (0.05, 0)
 
 
 def test_the_expectation_based_scan_equals_a_brute_force_and_keeps_no_total():

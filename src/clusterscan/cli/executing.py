@@ -80,6 +80,8 @@ def _analysed(step: Step, arguments: Arguments, *, strict: bool) -> tuple[pd.Dat
             warnings.simplefilter("error", DataWarning)
         keywords, filters = arguments.of(step)
         result = step.function(**keywords)
+        if step.uncertainty:
+            result = cs.uncertainty(result, seed=record_of(result).analysis.seed, n_jobs=keywords.get("n_jobs"))
     return _with_notes(result, list(dict.fromkeys([*notes, *notes_of(result)]))), filters
 
 

@@ -20,7 +20,7 @@ from .days import days_of, period_of
 
 FORMAT = 1
 _SWITCHES = ("overwrite", "include_input", "strict")
-_SILENT = ("diagnostics", "count_points", "counts_by_date", "event_fit", "replay")
+_SILENT = ("diagnostics", "count_points", "counts_by_date", "event_fit", "replay", "delays")
 _NOT_ANALYSES = ("read", "load", "export", "report", "track", "datasets", "graphs", "plot", "power")
 
 
@@ -39,6 +39,8 @@ class Step:
     output: Path | None = None
     #: The keywords with which `counts_by_date` makes new cases of a wide or cumulative `data` table.
     counts_by_date: Mapping[str, Any] | None = None
+    #: Whether a scan's clusters also get their fair risks.
+    uncertainty: bool = False
 
     @property
     def function(self) -> Callable:
@@ -128,6 +130,7 @@ def step_of(table: Mapping[str, Any], home: Path, today: dt.date, defaults: Mapp
     step.output = _path("output", given.get("output"), home, today)
     if "history" in _own_keys(method):
         step.history = _path("history", given.get("history"), home, today)
+        step.uncertainty = options.flag("uncertainty", given.get("uncertainty", False))
     for name in {"path", "tables"} & set(step.keywords):
         step.keywords[name] = _path(name, step.keywords[name], home, today)
     if "counts_by_date" in given:
@@ -143,7 +146,7 @@ def _own_keys(method: str) -> list[str]:
     rows = {"satscan": [], "diagnostics": [], "counts_by_date": ["where"]}.get(method, ["where", "period"])
     if method in ("scan", "replay"):
         rows.append("counts_by_date")
-    return ["name", "method", "signal", "output", *rows, *["history"] * (method in ("scan", "satscan"))]
+    return ["name", "method", "signal", "output", *rows, *["history", "uncertainty"] * (method in ("scan", "satscan"))]
 
 
 def _conversion(value: object, step: Step) -> Mapping[str, Any] | None:

@@ -69,6 +69,7 @@ class _Scan(click.Command):
             "Inference": [
                 *(flag_of(each) for each in options_of(cs.scan) if each.name not in _NOT_FLAGS),
                 _option("--min-recurrence", "DAYS", "Signal by recurrence interval, in place of --alpha.", float),
+                _option("--uncertainty", None, "Add relative risks and intervals that allow for the search."),
                 _option("--history", "GPKG", "Keep clusters here between runs, and mark them new, ongoing or grown."),
             ],
         }

@@ -24,6 +24,9 @@ def conclusions(result: pd.DataFrame, most: int) -> tuple[list[str], pd.DataFram
         return [f"{counted(len(alarms), 'alarm')} in {counted(len(result), 'row')}."], alarms
     if not len(result):
         return ["The result has no rows."], result
+    if (settings := settings_in(result)).get("test") == "delays" and "lag" in result.columns:
+        lag, where = counted(result["lag"].max(), settings["unit"]), " in every region" * (len(result) > 1)
+        return [f"After {lag}, {100 * settings['complete']:g}% of the cases are in{where}."], result
     if "p_value" not in result.columns:
         return [], result
     alpha, p = alpha_of(result), p_values_of(result)

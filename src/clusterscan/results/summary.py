@@ -132,6 +132,10 @@ def _where(clusters: Any, row: Mapping[str, Any]) -> str:
 def _evidence(clusters: Any, row: Mapping[str, Any]) -> list[str]:
     record = record_of(clusters)
     sentences = record.fit.evidence(row)
+    if all(pd.notna(row.get(name, pd.NA)) for name in ("rr_fair", "rr_low", "rr_high")):
+        fair, low, high = (number(row[name]) for name in ("rr_fair", "rr_low", "rr_high"))
+        whose = f" of {row['dominant']}" if "dominant" in row else ""
+        sentences.append(f"Allowing for the search, the relative risk{whose} is about {fair} ({low} to {high}).")
     if pd.notna(wait := row.get("recurrence", pd.NA)) and record.study.periods is not None:
         text = recurrence_text(wait, record.study.periods.dated)
         often = f"less than once in {text[5:]}" if text.startswith("over ") else f"about once in {text}"
