@@ -11,6 +11,7 @@ from scipy.special import ndtr
 
 from .engine.corrections import CORRECTIONS, adjusted
 from .engine.p_values import monte_carlo_p, vary
+from .engine.working import slices, working
 from .errors import InputError
 from .results.frames import GLOBAL_COLUMNS, global_frame, hull
 from .study import columns, options
@@ -56,15 +57,19 @@ class Inference:
 
         `size` is the number of cells that a replicate takes at most, which sets how many are held at once.
         """
+        with working(1, None) as work:
+            batches = work.steps(self.batches(draw, size), len(self.batch_sizes(size)))
+            return np.hstack([np.atleast_2d(statistic(each)) for each in batches])[:, : self.replicates]
+
+    def batch_sizes(self, size: int) -> list[int]:
+        """One draw even for no replicates, to learn the number of statistics."""
+        return [each.stop - each.start for each in slices(max(self.replicates, 1), max(_BATCH_CELLS // size, 1))]
+
+    def batches(self, draw: Callable[[np.random.Generator], np.ndarray], size: int) -> Iterator[np.ndarray]:
+        """The draws of `simulate` as [place, replicate], for a statistic that divides its own work among threads."""
         rng = np.random.default_rng(self.seed)
-        batch = max(_BATCH_CELLS // size, 1)
-        # One draw even for no replicates, to learn the number of statistics.
-        wanted = max(self.replicates, 1)
-        found = [
-            np.atleast_2d(statistic(np.column_stack([draw(rng) for _ in range(min(batch, wanted - done))])))
-            for done in range(0, wanted, batch)
-        ]
-        return np.hstack(found)[:, : self.replicates]
+        for count in self.batch_sizes(size):
+            yield np.column_stack([draw(rng) for _ in range(count)])
 
     def sided(self, clustered: Any, dispersed: Any) -> Any:
         """The p-value for the alternative, from those of the two tails."""

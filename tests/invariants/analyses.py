@@ -130,6 +130,9 @@ ANALYSES = {
     "category_surface": calling(cs.risk_surface, "kind", cell=12, lengths=["cell"], **DRAWS),
     "emerging_hot_spots": calling(cs.emerging_hot_spots, "cases", time=WEEKS, id="key", **DRAWS),
     "knox": calling(cs.knox, "date", **NEAR, **DRAWS),
+    "near_repeats": calling(
+        cs.knox, "date", distance=np.array([15, 30]), interval=[3, 9], lengths=["distance"], **DRAWS
+    ),
     "mantel": calling(cs.mantel, "date", **DRAWS),
     "jacquez": calling(cs.jacquez, "date", k=2, **DRAWS),
     "dat": calling(cs.dat, "cases", **PATH, **DRAWS),
@@ -161,7 +164,7 @@ def findings(name, result, unit=1):
     if name in ROW_WISE:
         table = table.iloc[np.argsort(table["key"].to_numpy(str))].drop(columns=towns().columns, errors="ignore")
     table = table.select_dtypes(["number", "bool"]).astype(float).reset_index(drop=True)
-    for length in table.columns.intersection(["radius", "distance", "scale"]):
+    for length in table.columns.intersection(["radius", "distance", "dist_from", "scale"]):
         table[length] /= unit
     if "density" in table:
         table["density"] *= unit**2

@@ -27,6 +27,7 @@ from .scores import Scores
 
 _TREND = Source("Mann 1945", "Mann HB. Nonparametric tests against trend. Econometrica 1945; 13:245–259.")
 _FEWEST_PERIODS = 4
+_PERIODS_FOR_TREND_TO_MATTER = 20  # Its cost grows with their square.
 
 
 @method("Emerging hot spot analysis", SOURCE, _TREND)
@@ -118,15 +119,16 @@ def emerging_hot_spots(
     z, p = np.full((2, *cube.values.shape), np.nan)
     trend, p_trend = np.full((2, len(cube.places)), np.nan)
     reason = np.full(len(cube.places), "no population", dtype=object)
-    with working(n_jobs, progress, "reduce replicates, or use longer periods or fewer places") as threads:
+    with working(n_jobs, progress, "reduce replicates, or use longer periods or fewer places") as work:
         for rows, weights in _maps(cube, by, graph, id):
             people = None if cube.people is None else cube.people[rows]
             reason[rows] = f"fewer than {FEWEST_ROWS} places"
             if len(rows) >= FEWEST_ROWS:
                 scores = Scores(cube.values[rows], people, binary(weights, graph), lag, compare == "period")
-                reason[rows], share = scores.obstacles, len(rows) / len(cube.places) / 2
-                z[rows], p[rows] = scores.z, judge.p_values(scores.tails(judge, threads, share), scores.z)
-                trend[rows], p_trend[rows] = scores.trend(judge, threads, share)
+                reason[rows] = scores.obstacles
+                spots, trends = work.part(len(rows) / len(cube.places)).split(_PERIODS_FOR_TREND_TO_MATTER, periods)
+                z[rows], p[rows] = scores.z, judge.p_values(scores.tails(judge, spots), scores.z)
+                trend[rows], p_trend[rows] = scores.trend(judge, trends)
     for each in (z, p, trend, p_trend):
         each[reason != ""] = np.nan
     judged = judge.corrected(p)

@@ -10,8 +10,7 @@ from scipy import sparse
 from scipy.special import ndtr
 
 from ..engine.corrections import Correction
-from ..engine.threads import Threads
-from ..engine.working import added_up, stream, working
+from ..engine.working import Work, stream, working
 from ..inference import SMALLEST_P
 from ..results.frames import local_frame
 from ..results.methods import method
@@ -91,7 +90,7 @@ def getis_ord(
     at_risk = at_risk_column(population, expected)
     found = {name: np.full(len(gdf), np.nan) for name in ("statistic", "z", "p_value")}
     sizes, reason = np.ones(len(gdf), dtype=np.int64), np.full(len(gdf), "no population", dtype=object)
-    with working(n_jobs, progress, "reduce replicates, or use a graph with fewer neighbours") as threads:
+    with working(n_jobs, progress, "reduce replicates, or use a graph with fewer neighbours") as work:
         maps = numbers_on_graph(gdf, column, at_risk, by, graph=graph, id=id, standardize=False)[1]
         raw = columns.numbers(gdf, column)
         for mapped in maps:
@@ -102,9 +101,9 @@ def getis_ord(
             reason[mapped.rows[sizes[mapped.rows] == 1]] = "no neighbours"
             reason[mapped.rows[sizes[mapped.rows] == len(mapped.rows)]] = "every row is a neighbour"
             tested = reason[mapped.rows] == ""
-            weights, share = binary(mapped.weights, graph), len(mapped.rows) / len(gdf)
+            weights = binary(mapped.weights, graph)
             z = z_scores(mapped.standard, weights)
-            p = judge.p_values(_tails(mapped, weights, judge, threads, share), z)
+            p = judge.p_values(_tails(mapped, weights, judge, work.part(len(mapped.rows) / len(gdf))), z)
             for name, values in zip(found, (_shares(raw[mapped.rows], weights), z, p), strict=True):
                 found[name][mapped.rows[tested]] = values[tested]
     z, judged = found["z"], judge.corrected(found["p_value"])
@@ -140,7 +139,7 @@ def _shares(values: np.ndarray, weights: sparse.csr_array) -> np.ndarray:
     return (values + weights @ values) / values.sum()
 
 
-def _tails(mapped: Mapped, weights: sparse.csr_array, judge: Judge, threads: Threads, share: float) -> np.ndarray:
+def _tails(mapped: Mapped, weights: sparse.csr_array, judge: Judge, work: Work) -> np.ndarray:
     values, replicates, counts = mapped.standard, judge.replicates, mapped.counts
     deals = counts is not None and are_few(*counts)
 
@@ -148,7 +147,7 @@ def _tails(mapped: Mapped, weights: sparse.csr_array, judge: Judge, threads: Thr
         rows = range(start, min(start + _ROWS_AT_ONCE, len(values)))
         return shuffled_tails(weights, values, rows, replicates, stream(judge.seed, 0, start))
 
-    reached = np.hstack(threads.map(shuffled, range(0, len(values), _ROWS_AT_ONCE), share / (1 + deals)))
+    reached = np.hstack(work.part(1 / (1 + deals)).map(shuffled, range(0, len(values), _ROWS_AT_ONCE)))
     if counts is None or not deals:
         return reached
     cases, population = (each[None] for each in counts)
@@ -157,4 +156,4 @@ def _tails(mapped: Mapped, weights: sparse.csr_array, judge: Judge, threads: Thr
         count, rng = min(_DEALT_AT_ONCE, replicates - start), stream(judge.seed, 1, start)
         return dealt_tails(lambda rates: rates[0] + weights @ rates[0], cases, population, count, rng)
 
-    return np.maximum(reached, added_up(threads, dealt, range(0, replicates, _DEALT_AT_ONCE), share / 2))
+    return np.maximum(reached, work.part(1 / 2).total(dealt, range(0, replicates, _DEALT_AT_ONCE)))

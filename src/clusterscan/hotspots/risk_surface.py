@@ -10,8 +10,7 @@ import shapely
 
 from ..engine.corrections import Correction
 from ..engine.p_values import TIE, monte_carlo_p
-from ..engine.threads import Threads
-from ..engine.working import added_up, stream, working
+from ..engine.working import Work, stream, working
 from ..errors import InputError
 from ..inference import Groups
 from ..results.frames import with_settings
@@ -129,9 +128,9 @@ def risk_surface(
     grid = Grid.over(space, corners, float(size), _MOST_CELLS)
     cells = np.union1d(np.flatnonzero(grid.covered_by(outline)), grid.cells_of(plane))
     parts = []
-    with working(n_jobs, progress, "reduce replicates, or use a larger cell or bandwidth") as threads:
+    with working(n_jobs, progress, "reduce replicates, or use a larger cell or bandwidth") as work:
         for name, mixture in zip(groups.names, mixtures, strict=True):
-            part = _Surface(mixture, grid, cells, outline, width).table(judge, threads, 1 / len(mixtures))
+            part = _Surface(mixture, grid, cells, outline, width).table(judge, work.part(1 / len(mixtures)))
             if by in {*part.columns, "p_adjusted", "label", "contour", "note", "geometry"}:
                 raise InputError(f"by={by!r} is also a column of the result. Rename that column first.")
             parts.append(part if by is None else pd.concat([pd.DataFrame({by: [name] * len(part)}), part], axis=1))
@@ -222,7 +221,7 @@ class _Surface:
         rest = np.maximum(self._smoothed(others), 1e-6 * self._people)
         return layers / self._totals / (rest / others.sum(axis=0)[:, None])
 
-    def table(self, judge: Judge, threads: Threads, share: float) -> pd.DataFrame:
+    def table(self, judge: Judge, work: Work) -> pd.DataFrame:
         mixture, grid, cells = self._mixture, self._grid, self._cells
         layers = self._smoothed(mixture.counts)
         slack, draws = TIE * layers, np.empty((judge.replicates, len(layers)))
@@ -230,15 +229,13 @@ class _Surface:
         def simulate(start: int) -> np.ndarray:
             reached = np.zeros((2, *layers.shape), dtype=np.int32)
             for replicate in range(start, min(start + _DRAWS_AT_ONCE, judge.replicates)):
-                if threads.stop[0]:
-                    break
                 drawn = self._smoothed(mixture.draw(stream(judge.seed, replicate)))
                 reached[0] += drawn >= layers - slack
                 reached[1] += drawn <= layers + slack
                 draws[replicate] = self._unevenness(drawn)
             return reached
 
-        reached = added_up(threads, simulate, range(0, judge.replicates, _DRAWS_AT_ONCE), share)
+        reached = work.total(simulate, range(0, judge.replicates, _DRAWS_AT_ONCE))
         rr = self._relative_risks(layers)
         lean = np.where(np.abs(rr - 1) > TIE, rr - 1, 0)
         area = 2 * np.pi * self._smoother.bandwidth**2 / (1 if grid.space.crs is None else 1e6)

@@ -5,8 +5,7 @@ from scipy import sparse
 
 from ..engine.compiling import kernel
 from ..engine.p_values import TIE
-from ..engine.threads import Threads
-from ..engine.working import added_up, stream
+from ..engine.working import Work, stream
 from ..spatial.mapped import standardised_rates
 from ..spatial.neighbourhoods import are_few, dealt_tails
 from .judging import Judge
@@ -60,7 +59,7 @@ class Scores:
             total[:, back:] += each[:, :-back]
         return total
 
-    def tails(self, judge: Judge, threads: Threads, share: float) -> np.ndarray:
+    def tails(self, judge: Judge, work: Work) -> np.ndarray:
         """The draws that are [at least, at most] each sum."""
         counts, reached = self._counts, np.zeros((2, *self._shape))
         deals = counts is not None and are_few(*counts)
@@ -75,7 +74,7 @@ class Scores:
 
         starts = range(0, judge.replicates, _DRAWS_AT_ONCE)
         for draw in (shuffled, dealt)[: 1 + deals]:
-            reached = np.maximum(reached, added_up(threads, draw, starts, share / (1 + deals)))
+            reached = np.maximum(reached, work.part(1 / (1 + deals)).total(draw, starts))
         return reached
 
     def _shuffled(self, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -95,7 +94,7 @@ class Scores:
                 reached[1, rows, period] = np.searchsorted(drawn, observed + slack, side="right")
         return reached
 
-    def trend(self, judge: Judge, threads: Threads, share: float) -> tuple[np.ndarray, np.ndarray]:
+    def trend(self, judge: Judge, work: Work) -> tuple[np.ndarray, np.ndarray]:
         """The Mann-Kendall z of each place's scores, and its p-value.
 
         Successive scores share periods, so the usual normal p-value is far too small. Each replicate therefore
@@ -119,7 +118,7 @@ class Scores:
         tasks = [
             (start, row) for start in range(0, judge.replicates, _ORDERS_AT_ONCE) for row in range(0, places, step)
         ]
-        reached = added_up(threads, count, tasks, share)
+        reached = work.total(count, tasks)
         return mann_kendall_z(self.z, observed[:, 0]), judge.p_values(reached, observed[:, 0])
 
 

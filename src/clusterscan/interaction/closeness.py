@@ -1,15 +1,17 @@
 """Which pairs of cases are close in space and in time, without ever holding all the pairs."""
 
-from collections.abc import Iterator
+import copy
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..engine.compiling import kernel
+from ..engine.working import Work
 from ..study.graphs import slack
 from .events import Events
 
-_CANDIDATES_AT_ONCE = 2**22
+_CANDIDATES_AT_ONCE = 2**21
 _CELLS_ACROSS = 2**20
 
 
@@ -30,9 +32,8 @@ class Closeness:
     """
 
     def __init__(self, events: Events, distance: float, interval: float) -> None:
-        times, space = events.times, events.space
-        self.stop = np.searchsorted(times, times + interval * (1 + 1e-9) + 1e-15 * np.abs(times).max(), side="right")
-        self.first = np.searchsorted(self.stop, np.arange(len(times)), side="right")
+        space, self._times = events.space, events.times
+        self.first, self.stop = _windows(events.times, interval)
         self.reach = float(space.chord(distance) + slack(space, space.chord(distance)))
         extent = np.ptp(space.coords, axis=0)
         plane = (space.coords - space.coords.min(axis=0))[:, np.argsort(extent)[-2:]]
@@ -44,39 +45,61 @@ class Closeness:
         # Looking only ahead finds each pair once: the rest of this cell and the next, then three in the next column.
         ends = np.searchsorted(cell, cell[:, None] + [2, stride - 1, stride + 2])
         self._ranges = np.column_stack([np.arange(1, len(cell) + 1), ends])
+        self._sizes = (self._ranges[:, 1::2] - self._ranges[:, ::2]).sum(axis=1)
+        starts = np.flatnonzero(np.diff(np.cumsum(self._sizes) // _CANDIDATES_AT_ONCE, prepend=-1))
+        self._blocks = [slice(*pair) for pair in itertools.pairwise([*starts.tolist(), len(cell)])]
 
-    def _pairs_in_space(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Close pairs, block by block, as positions in the order of the grid."""
-        sizes = (self._ranges[:, 1::2] - self._ranges[:, ::2]).sum(axis=1)
-        starts = np.flatnonzero(np.diff(np.cumsum(sizes) // _CANDIDATES_AT_ONCE, prepend=-1)).tolist()
-        for start, stop in zip(starts, [*starts[1:], len(sizes)], strict=True):
-            found = np.empty((2, sizes[start:stop].sum()), dtype=np.int32)
-            count = _find_pairs(self._coords, self._ranges, start, stop, self.reach**2, found)
-            yield found[0, :count], found[1, :count]
+    @property
+    def cost(self) -> int:
+        """The pairs that one pass looks at."""
+        return int(self._sizes.sum()) + len(self._sizes)
 
-    def degrees(self, *, earlier_only: bool = False) -> Degrees:
+    def within(self, interval: float) -> "Closeness":
+        """The same distance with another interval."""
+        other = copy.copy(self)
+        other.first, other.stop = _windows(self._times, interval)
+        return other
+
+    def _pairs_in_space(self, block: slice) -> np.ndarray:
+        """The close pairs of some cases, as [2, pair] positions in the order of the grid."""
+        found = np.empty((2, self._sizes[block].sum()), dtype=np.int32)
+        return found[:, : _find_pairs(self._coords, self._ranges, block.start, block.stop, self.reach**2, found)]
+
+    def degrees(self, work: Work, *, earlier_only: bool = False) -> Degrees:
         """Each case's close cases, or only those that come before it."""
         n = len(self.first)
-        space, both = np.zeros((2, n), dtype=np.int64)
-        for one, other in self._pairs_in_space():
-            one, other = self._order[one], self._order[other]
+
+        def count(block: slice) -> np.ndarray:
+            one, other = self._order[self._pairs_in_space(block)]
             earlier, later = np.minimum(one, other), np.maximum(one, other)
-            in_time = later < self.stop[earlier]
+            in_time, found = later < self.stop[earlier], np.zeros((2, n), dtype=np.int64)
             for cases in (later,) if earlier_only else (earlier, later):
-                space += np.bincount(cases, minlength=n)
-                both += np.bincount(cases[in_time], minlength=n)
+                found += np.bincount(cases, minlength=n), np.bincount(cases[in_time], minlength=n)
+            return found
+
+        space, both = work.total(count, self._blocks)
         return Degrees(space, (np.arange(n) if earlier_only else self.stop - 1) - self.first, both)
 
-    def count_in_both(self, shuffles: np.ndarray) -> np.ndarray:
+    def count_in_both(self, shuffles: np.ndarray, work: Work, order: "Closeness") -> np.ndarray:
         """The pairs close in space and time, for each column of `shuffles[case, replicate]`.
 
-        A shuffle is uniform in any order, so it is read in that of the grid, which keeps neighbours near in memory.
+        A shuffle is uniform in any order, so it is read in that of a grid, which keeps neighbours near in memory.
+        Counts that are to be compared must share the `order` of one grid.
         """
         first, stop = self.first.astype(np.int32), self.stop.astype(np.int32)
-        counts = np.zeros(shuffles.shape[1], dtype=np.int64)
-        for one, other in self._pairs_in_space():
-            counts += _count_in_time(one, other, shuffles, first, stop)
-        return counts
+        if order._order is not self._order:
+            shuffles = shuffles[np.argsort(order._order)[self._order]]
+
+        def count(block: slice) -> np.ndarray:
+            one, other = self._pairs_in_space(block)
+            return _count_in_time(one, other, shuffles, first, stop).astype(np.int64)
+
+        return work.total(count, self._blocks)
+
+
+def _windows(times: np.ndarray, interval: float) -> tuple[np.ndarray, np.ndarray]:
+    stop = np.searchsorted(times, times + interval * (1 + 1e-9) + 1e-15 * np.abs(times).max(), side="right")
+    return np.searchsorted(stop, np.arange(len(times)), side="right"), stop
 
 
 @kernel

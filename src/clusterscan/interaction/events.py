@@ -9,6 +9,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from ..engine.working import Work
 from ..errors import InputError
 from ..inference import Groups, Row
 from ..study import columns, dates, doubts, options
@@ -103,13 +104,14 @@ def events_of(gdf: gpd.GeoDataFrame, time: Hashable | Time) -> Events:
 
 
 def by_group(
-    gdf: gpd.GeoDataFrame, events: Events, by: Hashable | None, test: Callable[[Events], list[Row]]
+    gdf: gpd.GeoDataFrame, events: Events, by: Hashable | None, test: Callable[[Events, Work], list[Row]], work: Work
 ) -> list[Row]:
     """The rows of `test` for all cases, or for each group."""
     groups, position = Groups.of(gdf, by), np.argsort(events.rows)
 
-    def rows_of(part: Events) -> list[Row]:
-        found = test(part) if len(part) > 1 else [{"note": "left out: only one case"}]
+    def rows_of(rows: np.ndarray, share: Work) -> list[Row]:
+        part = events.take(np.sort(position[rows]))
+        found = test(part, share) if len(part) > 1 else [{"note": "left out: only one case"}]
         return [{**row, "n_cases": len(part)} for row in found]
 
-    return groups.label(rows_of(events.take(np.sort(position[rows]))) for rows in groups.rows)
+    return groups.label(map(rows_of, groups.rows, work.split(*(len(rows) ** 2 for rows in groups.rows))))

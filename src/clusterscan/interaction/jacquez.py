@@ -10,6 +10,7 @@ from scipy import sparse
 from ..engine.compiling import kernel
 from ..engine.corrections import Correction
 from ..engine.pairs import PairSums, pair_moments
+from ..engine.working import Work, working
 from ..inference import Inference, Row, several, with_combined_p
 from ..results.methods import method
 from ..study import graphs, options
@@ -74,12 +75,16 @@ def jacquez(
     events = events_of(gdf, time)
     depths = [options.integer("k", each, 1, len(events) - 1) for each in several("k", k)]
 
-    def test(part: Events) -> list[Row]:
-        found, simulated = zip(*(_test(part, depth, inference) for depth in depths), strict=True)
+    def test(part: Events, work: Work) -> list[Row]:
+        found, simulated = zip(
+            *(_test(part, depth, inference, work.part(1 / len(depths))) for depth in depths), strict=True
+        )
         rows = [{"k": depth, **row} for row, depth in zip(found, depths, strict=True)]
         return with_combined_p(rows, simulated) if len(rows) > 1 else rows
 
-    return inference.frame(gdf, by_group(gdf, events, by, test), time=time, k=k, by=by)
+    with working(1, None, "reduce k or replicates") as work:
+        rows = by_group(gdf, events, by, test, work)
+    return inference.frame(gdf, rows, time=time, k=k, by=by)
 
 
 @dataclass(frozen=True)
@@ -107,7 +112,7 @@ class _Neighbours:
         return PairSums.of_places(self.weights, self.sizes)
 
 
-def _test(events: Events, k: int, inference: Inference) -> tuple[Row, np.ndarray]:
+def _test(events: Events, k: int, inference: Inference, work: Work) -> tuple[Row, np.ndarray]:
     """The row, and the simulated statistics."""
     if k >= len(events):
         return {"note": "left out: k needs more cases"}, np.empty(0)
@@ -117,7 +122,7 @@ def _test(events: Events, k: int, inference: Inference) -> tuple[Row, np.ndarray
     arrays = (starts, space.arrays(), time.arrays())
     # A shuffle is uniform in any order, so only the observed times need sorting by place.
     observed = _shared(time.place[by_place], *arrays)
-    shuffles = events.shuffles(inference.replicates, inference.seed, 1)
+    shuffles = work.steps(events.shuffles(inference.replicates, inference.seed, 1), inference.replicates)
     simulated = np.array([_shared(time.place[shuffle[:, 0]], *arrays) for shuffle in shuffles])
     return inference.row(observed, *pair_moments(space.sums(), time.sums(), len(events)), simulated), simulated
 

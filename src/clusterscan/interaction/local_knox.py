@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import special
 
 from ..engine.corrections import CORRECTIONS, Correction, adjusted
+from ..engine.working import working
 from ..inference import SMALLEST_P
 from ..results.frames import local_frame
 from ..results.methods import method
@@ -27,7 +28,14 @@ ROGERSON = Source(
 
 @method("Local Knox test", ROGERSON)
 def local_knox(
-    gdf: gpd.GeoDataFrame, time: str | Time, *, distance: float | str, interval: Any, correction: Correction = None
+    gdf: gpd.GeoDataFrame,
+    time: str | Time,
+    *,
+    distance: float | str,
+    interval: Any,
+    correction: Correction = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> gpd.GeoDataFrame:
     """Rogerson's local Knox test, whose statistic is the number of cases close to each case in space and time.
 
@@ -44,6 +52,8 @@ def local_knox(
         `Time`, a number counts its units.
     correction : {None, "bonferroni", "fdr"}
         Adds ``p_adjusted``. Without it, a p-value holds only for a case that was chosen before seeing the data.
+    n_jobs, progress
+        As for :func:`scan`.
 
     Returns
     -------
@@ -62,7 +72,8 @@ def local_knox(
     options.choice("correction", correction, CORRECTIONS)
     events = events_of(gdf, time)
     reach, lapse = events.space.length("distance", distance), events.duration("interval", interval)
-    degrees, n = Closeness(events, reach, lapse).degrees(), len(events)
+    with working(n_jobs, progress, "reduce distance") as work:
+        degrees, n = Closeness(events, reach, lapse).degrees(work), len(events)
     in_time = degrees.time.astype(float)
     expected, variance = local_moments(n, degrees.space, in_time.sum(), in_time @ in_time)
     deviation = np.sqrt(np.where(variance > 0, variance, np.nan))

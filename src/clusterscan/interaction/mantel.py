@@ -1,6 +1,6 @@
 """Mantel's test: do distances in space go with distances in time?"""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any
 
 import geopandas as gpd
@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 from ..engine.compiling import kernel
 from ..engine.corrections import Correction
 from ..engine.pairs import PairSums, pair_moments
+from ..engine.working import Work, slices, working
 from ..errors import InputError
 from ..inference import Inference, Row
 from ..results.methods import method
@@ -29,6 +30,7 @@ _PAIRS_AT_ONCE = 2**20
 _SHUFFLED_AT_ONCE = 2**23
 # Enough rows to reuse each column's times, and few enough for their own to stay in the processor's cache.
 _ROWS_AT_ONCE = 32
+_LANES_PER_DISTANCE = 30  # Working out a distance takes as long as applying it to this many replicates.
 
 
 @method("Mantel test", _SOURCE)
@@ -41,6 +43,8 @@ def mantel(
     correction: Correction = None,
     replicates: int = 999,
     seed: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> gpd.GeoDataFrame:
     """Mantel's test, whose statistic is the correlation, over all pairs, of distances in space and in time.
 
@@ -61,6 +65,8 @@ def mantel(
         Adds ``p_adjusted``, corrected for the number of rows.
     replicates, seed : int
         Shuffles of the times among the places.
+    n_jobs, progress
+        As for :func:`scan`.
 
     Returns
     -------
@@ -83,19 +89,28 @@ def mantel(
             raise InputError(f"reciprocal must be a distance and an interval, such as ('1 km', 5), not {reciprocal!r}.")
         offsets = events.space.length("reciprocal", reciprocal[0]), events.duration("reciprocal", reciprocal[1])
         options.number("Each part of reciprocal", min(offsets), above=0)
-    rows = by_group(gdf, events, by, lambda part: [_test(part, offsets, inference)])
+    with working(n_jobs, progress, "reduce replicates, or test a random sample of the cases") as work:
+        rows = by_group(gdf, events, by, lambda part, share: [_test(part, offsets, inference, share)], work)
     return inference.frame(gdf, rows, time=time, reciprocal=reciprocal, by=by)
 
 
-def _test(events: Events, offsets: tuple[float, float], inference: Inference) -> Row:
+def _test(events: Events, offsets: tuple[float, float], inference: Inference, work: Work) -> Row:
     n = len(events)
-    totals = [block.sum(axis=(1, 2)) for _, block in _blocks(events, offsets, np.zeros(2))]
-    means = np.sum(totals, axis=0) / (n * (n - 1) / 2)
-    row_sums, products = np.zeros((2, n)), np.zeros((2, 2))
-    for start, block in _blocks(events, offsets, means):
-        row_sums[:, start : start + block.shape[1]] += block.sum(axis=2)
-        row_sums[:, start:] += block.sum(axis=1)
-        products += np.einsum("aij,bij->ab", block, block)
+    at_once = int(np.clip(_SHUFFLED_AT_ONCE // n, 16, 512))
+    batches = (_LANES_PER_DISTANCE + each.stop - each.start for each in slices(inference.replicates, at_once))
+    centring, spreading, *draws = work.split(_LANES_PER_DISTANCE, 2 * _LANES_PER_DISTANCE, *batches)
+
+    def moments(start: int, block: np.ndarray) -> np.ndarray:
+        """[space or time]: the sum for each case, and then the products with each layer."""
+        found = np.zeros((2, n + 2))
+        found[:, start : start + block.shape[1]] += block.sum(axis=2)
+        found[:, start:n] += block.sum(axis=1)
+        found[:, n:] = np.einsum("aij,bij->ab", block, block)
+        return found
+
+    totals = _over_pairs(lambda _, block: block.sum(axis=(1, 2)), events, offsets, np.zeros(2), centring)
+    means = totals / (n * (n - 1) / 2)
+    row_sums, products = np.split(_over_pairs(moments, events, offsets, means, spreading), [n], axis=1)
     squares = np.diag(products)
     if (squares <= 1e-20 * n**2 * means**2).any():
         row = inference.row(np.nan, 0.0, 0.0, np.empty(0))
@@ -103,25 +118,38 @@ def _test(events: Events, offsets: tuple[float, float], inference: Inference) ->
     scale = np.sqrt(squares.prod())
     layers = [PairSums.symmetric(row_sums[each], 2 * squares[each]) for each in (0, 1)]
     variance = pair_moments(layers[0], layers[1], n)[1] / (2 * scale) ** 2
-    simulated = []
-    for shuffles in events.shuffles(
-        inference.replicates, inference.seed, int(np.clip(_SHUFFLED_AT_ONCE // n, 16, 512))
-    ):
-        times, sums = (events.times - events.times[0])[shuffles], np.zeros(shuffles.shape[1])
+
+    def correlations(shuffles: np.ndarray, part: Work) -> np.ndarray:
+        times = (events.times - events.times[0])[shuffles]
+
+        def cross(start: int, block: np.ndarray) -> np.ndarray:
+            return _cross_products(block[0], times[start:], offsets[1])
+
         # Distances in space sum to zero once centred, so those in time need no centring.
-        for start, block in _blocks(events, offsets, means[:1]):
-            sums += _cross_products(block[0], times[start:], offsets[1])
-        simulated.append(sums / scale)
+        return _over_pairs(cross, events, offsets, means[:1], part) / scale
+
+    simulated = map(correlations, events.shuffles(inference.replicates, inference.seed, at_once), draws)
     return inference.row(
         products[0, 1] / scale, 0.0, variance if variance > 1e-14 / n**2 else 0.0, np.concatenate([[], *simulated])
     )
 
 
-def _blocks(events: Events, offsets: tuple[float, float], means: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-    """Centred distances [space or time, i − start, j − start] for i < j, and zeros elsewhere; one layer per mean."""
+def _over_pairs(
+    function: Callable[[int, np.ndarray], np.ndarray],
+    events: Events,
+    offsets: tuple[float, float],
+    means: np.ndarray,
+    work: Work,
+) -> np.ndarray:
+    """The sum of ``function(start, block)`` over blocks that hold each pair once.
+
+    A block is the centred distances [space or time, i − start, j − start] for i < j, and zeros elsewhere. It has one
+    layer for each mean.
+    """
     coords, times = events.space.coords, events.times
     rows = int(np.clip(_PAIRS_AT_ONCE // len(events), 1, _ROWS_AT_ONCE))
-    for start in range(0, len(events), rows):
+
+    def of_block(start: int) -> np.ndarray:
         layers = [events.space.arc(cdist(coords[start : start + rows], coords[start:]))]
         if len(means) > 1:
             layers.append(times[start:] - times[start : start + rows, None])
@@ -131,7 +159,12 @@ def _blocks(events: Events, offsets: tuple[float, float], means: np.ndarray) -> 
                 layer[:] = 1 / (offset + np.abs(layer))
             layer -= mean
             layer[:, :rows] = np.triu(layer[:, :rows], 1)
-        yield start, block
+        return function(start, block)
+
+    # Blocks get shorter towards the end, so a task takes one from each end and all tasks are equal.
+    starts = range(0, len(events), rows)
+    tasks = [sorted({starts[each], starts[-1 - each]}) for each in range((len(starts) + 1) // 2)]
+    return work.total(lambda task: sum(map(of_block, task)), tasks)
 
 
 @kernel

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from ..engine.cumulative import cumulate
+from ..engine.working import Work, working
 from ..errors import InputError
 from ..results.frames import local_frame
 from ..results.methods import method
@@ -86,16 +87,18 @@ def prospective_knox(
     history = _history(events, baseline)
     # Ties sorted by place would put neighbours next to each other, which looks like interaction.
     events = events.take(np.lexsort([np.random.default_rng(0).random(len(events)), events.times]))
-    observed, expected, z = _scores(events, reach, lapse, method)
+    shuffles = int(np.clip(_SHUFFLED_CASES // len(events), 1, _MOST_SHUFFLES))
+    maps = (replace(events, space=events.space.take(order[:, 0])) for order in events.shuffles(shuffles, 0, 1))
+    with working(None, None, "reduce distance") as work:
+        part = work.part(1 / (1 + shuffles))
+        observed, expected, z = _scores(events, reach, lapse, method, part)
+        null_steps = [_scores(each, reach, lapse, method, part)[2][history:] - k for each in maps]
     expected[:history] = z[:history] = np.nan
     cusum = np.append(np.zeros(history), cumulate(z[history:] - k, h if reset else np.inf))
     found = {"order": np.arange(1, len(z) + 1), "statistic": observed, "expected": expected, "z": z}
     found |= {"cusum": cusum, "alarm": cusum > h}
     settings = {"test": "prospective_knox", "time": time, "distance": reach, "interval": lapse, "baseline": history}
     settings |= {"k": k, "h": h, "reset": reset, "method": method, "run_length": _run_length(k, h)}
-    shuffles = int(np.clip(_SHUFFLED_CASES // len(events), 1, _MOST_SHUFFLES))
-    maps = (events.space.take(order[:, 0]) for order in events.shuffles(shuffles, 0, 1))
-    null_steps = [_scores(replace(events, space=each), reach, lapse, method)[2][history:] - k for each in maps]
     settings["shuffled_run_length"] = _checked_run_length(null_steps, h, _run_length(k, h))
     return local_frame(gdf, {name: events.by_row(values) for name, values in found.items()}, settings=settings)
 
@@ -114,10 +117,12 @@ def _history(events: Events, baseline: Any) -> int:
     return count
 
 
-def _scores(events: Events, distance: float, interval: float, method: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _scores(
+    events: Events, distance: float, interval: float, method: str, work: Work
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each case's count of close earlier cases, its expected value and its z."""
     close = Closeness(events, distance, interval)
-    earlier = close.degrees(earlier_only=True)
+    earlier = close.degrees(work, earlier_only=True)
     if method == "rogerson":
         return earlier.both, *_rogerson_scores(earlier, close.first)
     expected, z = _exact_scores(earlier)

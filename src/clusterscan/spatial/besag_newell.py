@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from scipy.special import gammaincinv
 
 from ..engine.corrections import Correction, adjusted
+from ..engine.working import working
 from ..errors import InputError
 from ..inference import Inference
 from ..results.frames import local_frame
@@ -39,6 +40,8 @@ def besag_newell(
     correction: Correction = None,
     replicates: int = 999,
     seed: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> gpd.GeoDataFrame:
     """Grow a circle round each row until it holds `k` cases, and test whether too few people were needed.
 
@@ -62,6 +65,8 @@ def besag_newell(
         Add `p_adjusted`, which allows for the number of circles.
     replicates, seed
         For the global test, as for :func:`moran`.
+    n_jobs, progress
+        As for :func:`scan`.
 
     Returns
     -------
@@ -86,18 +91,24 @@ def besag_newell(
         raise InputError(f"k is {k:,}, but column {cases!r} has only {counts.total:,g} cases. Reduce k.")
     places = counts.places
     tree = KDTree(places.coords)
-    chords = circles.chord_reaching(tree, counts.cases, enough)
-    table = circles.contents(circles.members(tree, places.coords, chords + slack(places, chords), "Reduce k."), counts)
+    with working(n_jobs, progress, "reduce k or replicates") as work:
+        growing, bounding, drawing = work.split(300, 300, inference.replicates)
+        chords = circles.chord_reaching(tree, counts.cases, enough)
+        inside = circles.members(tree, places.coords, chords + slack(places, chords), "Reduce k.", growing)
+        table = circles.contents(inside, counts)
+        del inside
+        # A centre is significant just when k cases fall in its largest circle whose expected count is small enough.
+        too_far = circles.chord_reaching(tree, counts.expected, np.nextafter(gammaincinv(k, alpha), np.inf))
+        too_far = np.minimum(too_far, 2 * np.ptp(places.coords, axis=0).sum() + 1)
+        critical = circles.members(
+            tree, places.coords, too_far - slack(places, too_far) - 1e-300, "Reduce k.", bounding
+        )
+        pooled = circles.pooled_test(critical, k, counts, inference, drawing)
     table.insert(0, "radius", places.arc(chords))
     table["p_value"] = circles.poisson_tail(k, table["expected"].to_numpy())
     if correction:
         table["p_adjusted"] = adjusted(table["p_value"], correction)
-
-    # A centre is significant just when k cases fall in its largest circle whose expected count is small enough.
-    too_far = circles.chord_reaching(tree, counts.expected, np.nextafter(gammaincinv(k, alpha), np.inf))
-    too_far = np.minimum(too_far, 2 * np.ptp(places.coords, axis=0).sum() + 1)
-    critical = circles.members(tree, places.coords, too_far - slack(places, too_far) - 1e-300, "Reduce k.")
-    table = table.assign(**circles.pooled_test(critical, k, counts, inference), hypothesis=inference.alternative)
+    table = table.assign(**pooled, hypothesis=inference.alternative)
 
     # A circle of radius 0 is drawn a quarter of the way to the next location.
     small = places.arc(tree.query(places.coords, k=[2])[0][:, 0]) / 4 if len(places) > 1 else 1.0

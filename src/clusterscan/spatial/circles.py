@@ -1,5 +1,6 @@
 """Circles tested one by one against the Poisson distribution, as Besag-Newell and GAM do."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,29 +11,45 @@ from scipy.spatial import KDTree
 from scipy.special import gammainc
 
 from ..engine.p_values import monte_carlo_p
+from ..engine.working import Work, slices
 from ..inference import SMALLEST_P, Inference
 from ..study import limits
 from ..study.space import Space
 from .counts import Counts
 
 _CELLS = 2**20
+CIRCLES_AT_ONCE = 2**13
 # A circle is drawn with straight sides, which must pass outside the location on its rim.
 _MARGIN = 1.0005
 
 
-def members(tree: KDTree, centers: np.ndarray, chords: np.ndarray, remedy: str) -> sparse.csr_array:
+def members(tree: KDTree, centers: np.ndarray, chords: np.ndarray, remedy: str, work: Work) -> sparse.csr_array:
     """1 in [circle, place] for each place in the tree within the circle's chord. A negative chord holds none."""
-    chords = np.broadcast_to(chords, len(centers))
-    sizes = np.where(chords < 0, 0, tree.query_ball_point(centers, np.abs(chords), return_length=True))
+    chords, (counting, listing) = np.broadcast_to(chords, len(centers)), work.split(1, 9)
+
+    def count(rows: slice) -> np.ndarray:
+        return tree.query_ball_point(centers[rows], np.abs(chords[rows]), return_length=True)
+
+    counted = counting.map(count, slices(len(centers), CIRCLES_AT_ONCE))
+    sizes = np.where(chords < 0, 0, np.concatenate([np.empty(0, dtype=np.intp), *counted]))
     limits.require_memory(24 * float(sizes.sum()), remedy)
     starts = np.append(0, sizes.cumsum())
     inside = np.empty(starts[-1], dtype=np.int64)
-    filled = np.flatnonzero(sizes)
-    for rows in np.array_split(filled, starts[-1] // _CELLS + 1):
-        if len(rows):
+
+    def fill(block: slice) -> None:
+        if len(rows := block.start + np.flatnonzero(sizes[block])):
             found = tree.query_ball_point(centers[rows], chords[rows])
-            inside[starts[rows[0]] : starts[rows[-1] + 1]] = np.concatenate(found)
+            inside[starts[block.start] : starts[block.stop]] = np.concatenate(found)
+
+    listing.map(fill, _blocks(starts))
     return sparse.csr_array((np.ones(len(inside)), inside, starts), shape=(len(centers), tree.n))
+
+
+def _blocks(starts: np.ndarray) -> list[slice]:
+    """Runs of circles that are about equal work, from where each circle's members start."""
+    cost = starts[:-1] + np.arange(len(starts) - 1) * (_CELLS // CIRCLES_AT_ONCE)
+    edges = [*np.flatnonzero(np.diff(cost // _CELLS, prepend=-1)).tolist(), len(cost)]
+    return [slice(*pair) for pair in itertools.pairwise(edges)]
 
 
 def chord_reaching(tree: KDTree, amounts: np.ndarray, target: float) -> np.ndarray:
@@ -61,15 +78,21 @@ def contents(circles: sparse.csr_array, counts: Counts) -> pd.DataFrame:
     return table
 
 
-def pooled_test(circles: sparse.csr_array, enough: np.ndarray | int, counts: Counts, inference: Inference) -> dict:
+def pooled_test(
+    circles: sparse.csr_array, enough: np.ndarray | int, counts: Counts, inference: Inference, work: Work
+) -> dict:
     """The number of circles that hold `enough` cases to be significant, and its Monte Carlo p-value."""
-    needed = np.reshape(enough, (-1, 1)) * (1 - 1e-12)
+    needed = np.broadcast_to(enough, circles.shape[0])[:, None] * (1 - 1e-12)
+    blocks, size = _blocks(circles.indptr), max(circles.shape[1], min(circles.shape[0], CIRCLES_AT_ONCE))
 
-    def significant(cases: np.ndarray) -> np.ndarray:
-        return (circles @ cases >= needed).sum(axis=0)
+    def significant(cases: np.ndarray, part: Work) -> np.ndarray:
+        return np.zeros(cases.shape[1]) + part.total(
+            lambda rows: (circles[rows] @ cases >= needed[rows]).sum(0), blocks
+        )
 
-    observed = int(significant(counts.cases[:, None])[0])
-    simulated = inference.simulate(counts.draw, significant, max(circles.shape))[0]
+    observed = int((circles @ counts.cases >= needed[:, 0]).sum())
+    parts = work.split(*inference.batch_sizes(size))
+    simulated = np.hstack([*map(significant, inference.batches(counts.draw, size), parts)])[: inference.replicates]
     return {"pooled": observed, "pooled_p": float(monte_carlo_p(observed, simulated))}
 
 

@@ -8,6 +8,7 @@ from scipy import stats
 from scipy.spatial import KDTree
 
 from ..engine.corrections import Correction, adjusted
+from ..engine.working import Work, slices, working
 from ..errors import InputError
 from ..inference import Inference, several
 from ..results.frames import with_settings
@@ -45,6 +46,8 @@ def gam(
     correction: Correction = None,
     replicates: int = 999,
     seed: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> gpd.GeoDataFrame:
     """Lay overlapping circles on a grid, and keep those with too many cases (Openshaw et al. 1987).
 
@@ -64,6 +67,8 @@ def gam(
         Keep the circles whose `p_value` is at most this.
     correction : {None, "bonferroni", "fdr"}
         Add `p_adjusted`, which allows for every circle with anyone at risk, kept or not.
+    n_jobs, progress
+        As for :func:`scan`.
 
     Returns
     -------
@@ -89,21 +94,24 @@ def gam(
     min_cases = options.integer("min_cases", min_cases)
 
     tree = KDTree(places.coords)
-    grids = _grids(places, tree, sizes, spacing)
-    centers, radius = np.vstack(grids), np.repeat(sizes, [len(grid) for grid in grids])
-    inside = circles.members(tree, centers, _reach(places, radius), "Use fewer radii.")
-    tested = np.flatnonzero(inside @ counts.at_risk)
-    inside, centers = inside[tested], centers[tested]
-    table = circles.contents(inside, counts)
-    table.insert(0, "radius", radius[tested])
-    table["p_value"] = circles.poisson_tail(
-        np.floor(table["observed"].to_numpy() * (1 + 1e-12)), table["expected"].to_numpy()
-    )
-    if correction:
-        table["p_adjusted"] = adjusted(table["p_value"], correction)
-
-    enough = np.maximum(stats.poisson.isf(alpha, table["expected"]) + 1, min_cases)
-    table = table.assign(**circles.pooled_test(inside, enough, counts, inference), hypothesis=inference.alternative)
+    with working(n_jobs, progress, "reduce replicates, give fewer or larger radii, or raise spacing") as work:
+        laying, filling, judging, drawing = work.split(20, 300, 50, inference.replicates)
+        grids = _grids(places, tree, sizes, spacing, laying)
+        centers, radius = np.vstack(grids), np.repeat(sizes, [len(grid) for grid in grids])
+        inside = circles.members(tree, centers, _reach(places, radius), "Use fewer radii.", filling)
+        tested = np.flatnonzero(inside @ counts.at_risk)
+        inside, centers = inside[tested], centers[tested]
+        table = circles.contents(inside, counts)
+        table.insert(0, "radius", radius[tested])
+        observed, means = table["observed"].to_numpy(), table["expected"].to_numpy()
+        table["p_value"] = circles.poisson_tail(np.floor(observed * (1 + 1e-12)), means)
+        if correction:
+            table["p_adjusted"] = adjusted(table["p_value"], correction)
+        blocks = slices(len(means), circles.CIRCLES_AT_ONCE)
+        enough = np.concatenate([[], *judging.map(lambda rows: stats.poisson.isf(alpha, means[rows]) + 1, blocks)])
+        enough = np.maximum(enough, min_cases)
+        pooled = circles.pooled_test(inside, enough, counts, inference, drawing)
+    table = table.assign(**pooled, hypothesis=inference.alternative)
     kept = table[table["observed"] >= enough * (1 - 1e-12)].sort_values("p_value", kind="stable")
     shapes = circles.outlines(places, centers[kept.index], kept["radius"].to_numpy())
     result = gpd.GeoDataFrame(kept.reset_index(drop=True), geometry=gpd.GeoSeries(shapes, crs=gdf.crs))
@@ -112,7 +120,7 @@ def gam(
     return with_settings(result, inference.settings(**settings))
 
 
-def _grids(places: Space, tree: KDTree, radii: list[float], spacing: float) -> list[np.ndarray]:
+def _grids(places: Space, tree: KDTree, radii: list[float], spacing: float, work: Work) -> list[np.ndarray]:
     """For each radius, the `coords` of the points of a square grid whose circle holds a place."""
     plane = places.to_plane(places)
     middle, half = (plane.min(axis=0) + plane.max(axis=0)) / 2, np.ptp(plane, axis=0) / 2
@@ -122,12 +130,17 @@ def _grids(places: Space, tree: KDTree, radii: list[float], spacing: float) -> l
             f"These radii need {wanted:,.0f} circles, and the limit is {MOST_CIRCLES:,}. "
             "Use larger radii (they are in metres) or a larger spacing."
         )
-    grids = []
-    for radius, (across, up) in zip(radii, steps, strict=True):
+
+    def grid(radius: float, across: float, up: float) -> np.ndarray:
         offsets = np.mgrid[-across : across + 1, -up : up + 1].reshape(2, -1).T
-        centers = Space(places.crs, places.from_plane(middle + offsets * spacing * radius)).coords
-        grids.append(centers[tree.query(centers)[0] <= _reach(places, radius)])
-    return grids
+
+        def useful(rows: slice) -> np.ndarray:
+            centers = Space(places.crs, places.from_plane(middle + offsets[rows] * spacing * radius)).coords
+            return centers[tree.query(centers)[0] <= _reach(places, radius)]
+
+        return np.vstack(work.part(len(offsets) / wanted).map(useful, slices(len(offsets), circles.CIRCLES_AT_ONCE)))
+
+    return [grid(radius, *each) for radius, each in zip(radii, steps, strict=True)]
 
 
 def _reach(places: Space, radius: np.ndarray | float) -> np.ndarray:

@@ -6,19 +6,17 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from ..engine.compiling import kernel
 from ..engine.corrections import Correction, adjusted
-from ..engine.p_values import TIE
+from ..engine.working import slices, working
 from ..inference import Alternative, Inference
 from ..results.frames import local_frame
 from ..results.methods import method
 from ..study import options
-from ..study.cautions import caution, note
 from ..wording import Source
 from .counts import at_risk_column
-from .mapped import Mapped, numbers_on_graph, rate_deviations
+from .mapped import Mapped, numbers_on_graph
+from .neighbourhoods import are_few, dealt_tails, shuffled_tails, warn_if_out_of_reach
 
 _SOURCE = Source(
     "Anselin 1995",
@@ -27,7 +25,6 @@ _SOURCE = Source(
 
 
 _ROWS_AT_ONCE = 500  # Ctrl-C is seen only between calls of compiled code.
-_FEW_CASES = 2  # Expected in the median row.
 
 
 @method("Local Moran test", _SOURCE)
@@ -94,7 +91,8 @@ def local_moran(
     p = adjusted(table["p_value"], correction)
     if correction:
         table.insert(3, "p_adjusted", p)
-        _warn_if_out_of_reach(inference, np.isfinite(p).sum(), alpha)
+        sides = 2 if alternative == "two-sided" else 1
+        warn_if_out_of_reach(inference.replicates, correction, int(np.isfinite(p).sum()), sides, alpha)
     high = found["std_value"] > 0
     kind = np.char.add(np.where(high, "High-", "Low-"), np.where(high == (found["z"] > 0), "High", "Low"))
     table["label"] = np.select([np.isnan(p), p <= alpha], ["Not tested", kind], "Not significant")
@@ -117,76 +115,15 @@ def _local_tests(mapped: Mapped, inference: Inference) -> dict[str, np.ndarray]:
     varies = variance > 1e-12 * squares
     z = np.where(varies, np.sign(value) * (lag - total * mean) / np.sqrt(np.where(varies, variance, 1)), 0)
 
-    rng = np.random.default_rng(inference.seed)
-    reached = np.zeros((2, n))
-    for start in range(0, n, _ROWS_AT_ONCE):
-        rows = np.arange(start, min(start + _ROWS_AT_ONCE, n))
-        starts = weights.indptr.astype(np.int64)
-        _count_tails(rows, value, lag, starts, weights.data, TIE * total, inference.replicates, rng, reached)
-    if mapped.counts and np.median(mapped.counts[1]) * mapped.counts[0].sum() < _FEW_CASES * mapped.counts[1].sum():
-        reached = np.maximum(reached, _dealt_tails(weights, np.sign(value), *mapped.counts, inference.replicates, rng))
+    rng, replicates = np.random.default_rng(inference.seed), inference.replicates
+    blocks = [range(n)[rows] for rows in slices(n, _ROWS_AT_ONCE)]
+    with working(1, None) as work:  # One stream of draws runs through all the rows.
+        tails = [shuffled_tails(weights, value, rows, replicates, rng) for rows in work.steps(blocks, len(blocks))]
+    reached = np.hstack(tails)
+    if mapped.counts and are_few(*mapped.counts):
+        cases, population = (each[None] for each in mapped.counts)
+        reached = np.maximum(reached, dealt_tails(lambda rates: weights @ rates[0], cases, population, replicates, rng))
+    # The statistic is value × lag, so a low row's tails change places, and every draw ties with a row at the mean.
+    reached = np.select([value > 0, value < 0], [reached, reached[::-1]], replicates)
     p = inference.sided(*(1 + reached) / (1 + inference.replicates)) if inference.replicates else np.full(n, np.nan)
     return {"statistic": value * lag, "z": z, "p_value": p, "std_value": value, "std_lag": lag}
-
-
-def _dealt_tails(
-    weights: sparse.csr_array,
-    side: np.ndarray,
-    cases: np.ndarray,
-    population: np.ndarray,
-    replicates: int,
-    rng: np.random.Generator,
-) -> np.ndarray:
-    """As `_count_tails`, when the cases are dealt out in proportion to the population.
-
-    With few cases a standardised rate mostly tells the size of its area, so rates are not exchangeable, and shuffling
-    alone would find "Low-Low" clusters wherever populous areas lie together.
-    """
-    whole, unit = max(round(cases.sum()), 1), 1 / (population * rate_deviations(cases, population))
-    slack = TIE * (weights @ unit)
-    reached = np.zeros((2, len(cases)))
-    for _ in range(replicates):
-        dealt = rng.multinomial(whole, population / population.sum()) * (cases.sum() / whole)
-        excess = side * (weights @ ((dealt - cases) * unit))
-        reached += [excess >= -slack, excess <= slack]
-    return reached
-
-
-@kernel
-def _count_tails(
-    rows: np.ndarray,
-    value: np.ndarray,
-    lag: np.ndarray,
-    starts: np.ndarray,
-    weights: np.ndarray,
-    slack: np.ndarray,
-    replicates: int,
-    rng: np.random.Generator,
-    reached: np.ndarray,
-) -> None:
-    """Count in reached[0, row] and reached[1, row] the draws with value × lag at least, and at most, the observed."""
-    pool = np.arange(len(value) - 1)
-    for row in rows:
-        for _ in range(replicates):
-            drawn = 0.0
-            for taken in range(starts[row + 1] - starts[row]):
-                pick = taken + int(rng.random() * (len(pool) - taken))
-                other = pool[pick]
-                pool[pick] = pool[taken]
-                pool[taken] = other
-                drawn += weights[starts[row] + taken] * value[other + (other >= row)]
-            excess = np.sign(value[row]) * (drawn - lag[row])
-            reached[0, row] += excess >= -slack[row]
-            reached[1, row] += excess <= slack[row]
-
-
-def _warn_if_out_of_reach(inference: Inference, tests: int, alpha: float) -> None:
-    needed = int(np.ceil(tests * (2 if inference.alternative == "two-sided" else 1) / alpha)) - 1
-    if inference.replicates < needed:
-        limit = "no row can be" if inference.correction == "bonferroni" else "a lone row cannot be"
-        message = (
-            f"With {inference.replicates:,} replicates {limit} significant after correcting for {tests:,} tests. "
-            f"Use replicates={needed} or more."
-        )
-        if note(message):
-            caution(message)

@@ -1,6 +1,6 @@
 """Tango's index of general clustering."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 
 import geopandas as gpd
 import numpy as np
@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import chdtrc
 
 from ..engine.corrections import Correction
+from ..engine.working import Work, slices, working
 from ..errors import InputError
 from ..inference import SMALLEST_P, Groups, Inference, Row, beyond_rounding, several, with_combined_p
 from ..results.methods import method
@@ -24,7 +25,9 @@ _SOURCE = Source(
 
 
 MOST_LOCATIONS = 100_000
-_PAIRS_AT_ONCE = 2**23
+_PAIRS_AT_ONCE = 2**22
+_LANES_PER_WEIGHT = 200  # Working out a weight takes as long as applying it to this many replicates.
+_ROWS_AT_ONCE = 250
 _MOST_FOR_CHI2 = 5_000  # Its skewness takes locations³ steps.
 
 
@@ -41,6 +44,8 @@ def tango(
     correction: Correction = None,
     replicates: int = 999,
     seed: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> gpd.GeoDataFrame:
     """Test whether excess cases lie close together, anywhere on the map.
 
@@ -61,6 +66,8 @@ def tango(
         The column that names each place, as in :func:`scan`. Messages use it, and an id twice in a group is refused.
     by, correction, replicates, seed
         As for :func:`moran`. The replicates deal the cases out in proportion to the population.
+    n_jobs, progress
+        As for :func:`scan`.
 
     Returns
     -------
@@ -80,11 +87,13 @@ def tango(
     counts = Counts.of(gdf, cases, population, expected, id=id, by=by)
     scales = [options.number("scale", counts.places.length("scale", each), above=0) for each in several("scale", scale)]
     groups = Groups.of(gdf, by)
-    rows = groups.label(_rows(counts.peopled(each), scales, inference) for each in groups.rows)
+    with working(n_jobs, progress, "reduce replicates, give fewer scales, or merge the rows into fewer areas") as work:
+        parts = zip(groups.rows, work.split(*(len(each) ** 2 for each in groups.rows)), strict=True)
+        rows = groups.label(_rows(counts.peopled(each), scales, inference, part) for each, part in parts)
     return inference.frame(gdf, rows, cases=cases, population=population, expected=expected, scale=scale, id=id, by=by)
 
 
-def _rows(counts: Counts | None, scales: list[float], inference: Inference) -> list[Row]:
+def _rows(counts: Counts | None, scales: list[float], inference: Inference, work: Work) -> list[Row]:
     if counts is None or len(counts.cases) < 2:
         return [{"scale": scale, "p_chi2": np.nan, "note": "needs 1 case and 2 locations"} for scale in scales]
     if len(counts.cases) > MOST_LOCATIONS:
@@ -92,26 +101,36 @@ def _rows(counts: Counts | None, scales: list[float], inference: Inference) -> l
             f"Tango's test weighs all pairs of locations, and takes at most {MOST_LOCATIONS:,}, not "
             f"{len(counts.cases):,}. Merge them into fewer areas, or use cs.cuzick_edwards."
         )
-    rows, simulated = zip(*(_test(counts, scale, inference) for scale in scales), strict=True)
+    rows, simulated = zip(
+        *(_test(counts, scale, inference, work.part(1 / len(scales))) for scale in scales), strict=True
+    )
     return with_combined_p(rows, simulated) if len(rows) > 1 else list(rows)
 
 
-def _test(counts: Counts, scale: float, inference: Inference) -> tuple[Row, np.ndarray]:
+def _test(counts: Counts, scale: float, inference: Inference, work: Work) -> tuple[Row, np.ndarray]:
     """Every scale sees the same replicates, because each starts from the seed."""
-    share, total = counts.share, counts.total
-
-    def statistic(cases: np.ndarray) -> np.ndarray:
-        excess = cases / cases.sum(axis=0) - share[:, None]
-        blocks = _weights(counts.places, scale)
-        return np.sum([np.einsum("ij,ij->j", excess[rows], block @ excess) for rows, block in blocks], axis=0)
-
-    observed = statistic(counts.cases[:, None])[0]
+    share, total, places = counts.share, counts.total, counts.places
+    blocks = slices(len(share), max(_PAIRS_AT_ONCE // len(share), 1))
     # Each batch of replicates works the weights out afresh, so batches are larger than usual.
-    simulated = inference.simulate(counts.draw, statistic, len(share) // 8 + 1)[0]
+    size = len(share) // 8 + 1
+    passes = (_LANES_PER_WEIGHT + lanes for lanes in (0, 0, *inference.batch_sizes(size)))
+    skewness, moments, seen, *draws = work.split(len(share) * (len(share) <= _MOST_FOR_CHI2), *passes)
+
+    def statistic(cases: np.ndarray, part: Work) -> np.ndarray:
+        excess = cases / cases.sum(axis=0) - share[:, None]
+        return part.total(
+            lambda rows: np.einsum("ij,ij->j", excess[rows], _weights(places, rows, scale) @ excess), blocks
+        )
+
+    def row_sums(rows: slice) -> np.ndarray:
+        block = _weights(places, rows, scale)
+        return np.array([block @ share, np.square(block, out=block) @ share])
+
+    observed = statistic(counts.cases[:, None], seen)[0]
+    simulated = np.hstack([*map(statistic, inference.batches(counts.draw, size), draws)])[: inference.replicates]
 
     # Centred on the population, the statistic is the mean weight over all ordered pairs of cases, self-pairs included.
-    sums = [(block @ share, block**2 @ share) for _, block in _weights(counts.places, scale)]
-    row_mean, row_square = np.hstack(sums)
+    row_mean, row_square = np.hstack(moments.map(row_sums, blocks))
     middle = share @ row_mean
     own = middle - 2 * row_mean
     mean, square = share @ own, max(share @ row_square - 2 * share @ row_mean**2 + middle**2, 0)
@@ -121,18 +140,19 @@ def _test(counts: Counts, scale: float, inference: Inference) -> tuple[Row, np.n
     if len(share) > _MOST_FOR_CHI2:
         row["note"] = f"no p_chi2 above {_MOST_FOR_CHI2:,} locations"
     elif square > 0:
-        weights = np.vstack([block for _, block in _weights(counts.places, scale)])
+        weights = np.vstack([_weights(places, rows, scale) for rows in blocks])
         weights -= row_mean[:, None] + row_mean - middle
         weights *= share
-        freedom = square**3 / np.einsum("ij,ji->", weights @ weights, weights) ** 2
+        strips = slices(len(share), _ROWS_AT_ONCE)
+        cubed = skewness.total(lambda rows: np.einsum("ij,ji->", weights[rows] @ weights, weights[:, rows]), strips)
+        freedom = square**3 / cubed**2
         chi2 = freedom + (total * observed - mean) * np.sqrt(freedom / square)
         row["p_chi2"] = max(chdtrc(freedom, max(chi2, 0)), SMALLEST_P)
     return row, simulated
 
 
-def _weights(places: Space, scale: float) -> Iterator[tuple[slice, np.ndarray]]:
-    """Blocks of rows of exp(−d / scale) − 1. Excesses add up to 0, so the 1 changes nothing but saves digits."""
-    step = max(_PAIRS_AT_ONCE // len(places), 1)
-    for start in range(0, len(places), step):
-        rows = slice(start, start + step)
-        yield rows, np.expm1(places.arc(cdist(places.coords[rows], places.coords)) / -scale)
+def _weights(places: Space, rows: slice, scale: float) -> np.ndarray:
+    """Some rows of exp(−d / scale) − 1. Excesses add up to 0, so the 1 changes nothing but saves digits."""
+    block = places.arc(cdist(places.coords[rows], places.coords))
+    block /= -scale
+    return np.expm1(block, out=block)
