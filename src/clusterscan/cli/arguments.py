@@ -20,7 +20,7 @@ from . import filters, new_cases
 from .plan import Plan, Step
 
 #: The keywords of the analyses themselves. Those of a model, a window or a time are known from its class.
-_TABLE_KEYS = {"gdf", "data", "table", "source", "points", "areas", "clusters"}
+_TABLE_KEYS = {"gdf", "data", "table", "source", "points", "areas", "clusters", "region"}
 _COLUMN_KEYS = {"id", "by", "time", "column", "cases", "controls", "population", "expected", "baseline", "exclude"}
 _COLUMN_KEYS |= {"count", "events", "persons"}
 

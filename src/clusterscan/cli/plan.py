@@ -20,7 +20,7 @@ from .days import days_of, period_of
 
 FORMAT = 1
 _SWITCHES = ("overwrite", "include_input", "strict")
-_SILENT = ("diagnostics", "count_points", "counts_by_date", "event_fit", "replay", "delays")
+_SILENT = ("diagnostics", "count_points", "counts_by_date", "event_fit", "replay", "delays", "anonymize", "forecast")
 _NOT_ANALYSES = ("read", "load", "export", "report", "track", "datasets", "graphs", "plot", "power")
 
 
