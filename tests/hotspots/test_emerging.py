@@ -120,6 +120,15 @@ def test_a_town_is_no_hot_spot_given_its_population():
     assert cs.emerging_hot_spots(gdf, "count", population="people", **keywords).n_hot[27] <= 2
 
 
+def test_a_population_that_a_merge_repeated_is_counted_once():
+    gdf, table = squares().assign(people=1000 + 90 * X), table_of(noise(2))
+    cases = table.loc[table.index.repeat(table["count"])].assign(count=1)
+    keywords = {"time": "step", "id": "key", "population": "people", **QUICK}
+    merged = cs.emerging_hot_spots(gdf.merge(cases), "count", **keywords)
+    np.testing.assert_allclose(merged.z, cs.emerging_hot_spots(gdf, "count", data=table, **keywords).z)
+    assert "counted once" in merged.summary()
+
+
 def test_a_short_period_is_left_out_and_a_missing_measurement_is_refused():
     keywords = {"id": "key", **QUICK}
     result = cs.emerging_hot_spots(

@@ -177,6 +177,12 @@ def test_streams_of_different_kinds_are_shown_whole_or_not_at_all():
     assert not (public.filter(regex="^observed") < 3).any(axis=None)
 
 
+def test_no_clusters_give_an_empty_frame_and_no_input_a_reason(tmp_path):
+    assert cs.anonymize(outbreak()[:0]).columns.equals(cs.anonymize(outbreak()).columns)
+    with pytest.raises(cs.InputError, match="input"):
+        cs.anonymize(cs.load(cs.export(outbreak(), tmp_path / "bare.gpkg", include_input=False)))
+
+
 def test_dates_widen_to_whole_periods():
     public = cs.anonymize(run("space_time", towns()), period="month")
     assert (public.start_time.dt.is_month_start & public.end_time.dt.is_month_end).all()

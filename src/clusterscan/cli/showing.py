@@ -45,7 +45,9 @@ def signalling(step: Step, result: pd.DataFrame) -> np.ndarray:
     )
     for name in ("p_adjusted", "pooled_p", "p_value"):
         if name in result:
-            return (result[name] <= limits.get("alpha", usual)).to_numpy(dtype=bool, na_value=False)
+            # Some cells of any risk surface are significant, so its global test must be too.
+            p = result[[name, "p_global"]].max(axis=1, skipna=False) if step.method == "risk_surface" else result[name]
+            return (p <= limits.get("alpha", usual)).to_numpy(dtype=bool, na_value=False)
     return np.zeros(len(result), dtype=bool)
 
 

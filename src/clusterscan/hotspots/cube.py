@@ -94,11 +94,28 @@ def cube_of(
                 f"With no column of counts each row is one case, so {at_risk!r} cannot come from the same rows. "
                 "Keep it with the places, and pass the cases as data=."
             )
-        people = total(columns.counts(table, at_risk, whole=False))
+        people = _people(at_risk, columns.counts(table, at_risk, whole=False), owner, period, shape)
     elif at_risk is not None:
         people = np.repeat(columns.counts(gdf, at_risk, whole=False)[:, None], shape[1], axis=1)
     cube = _checked(Cube(places, timeline.labels, total(raw), people, size), at_risk)
     return _whole_periods(cube, timeline) if adds_up else cube
+
+
+def _people(
+    column: Hashable, amounts: np.ndarray, owner: np.ndarray, period: np.ndarray, shape: tuple[int, int]
+) -> np.ndarray:
+    """[place, period], from a dated table. Its rows add up, unless a merge has only repeated one figure on them."""
+    bins = pd.Series(amounts).groupby(owner * shape[1] + period).agg(["min", "max", "sum", "size"])
+    places = pd.Series(amounts).groupby(owner).agg(["min", "max"])
+    is_repeated = bins["min"].equals(bins["max"]) and bins["size"].nunique() > 1
+    if is_repeated:
+        note(f"The rows of each place and period repeat its {column!r}, which is counted once.")
+    people = np.zeros(shape)
+    if places["min"].equals(places["max"]):  # Then it holds too for the periods with no row.
+        people[places.index] = places[["max"]]
+    else:
+        people.flat[bins.index] = bins["max" if is_repeated else "sum"]
+    return people
 
 
 def _from_wide(gdf: gpd.GeoDataFrame, names: list, at_risk: Hashable | None, id: Hashable | None) -> Cube:

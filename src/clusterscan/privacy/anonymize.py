@@ -99,7 +99,9 @@ def anonymize(
     result = gpd.GeoDataFrame(table, geometry=gpd.array.from_shapely(shapes, crs=analysis.gdf.crs))
     settings = {"test": "anonymize", "scan": f"{scan_name(analysis)} for {sought(analysis)}", "alpha": analysis.alpha}
     settings |= {"min_count": least, **drawn, "period": period}
-    result = with_settings(result if clusters.crs is None else result.to_crs(clusters.crs), settings)
+    if clusters.crs is not None:
+        result = result.set_crs(clusters.crs) if result.crs is None else result.to_crs(clusters.crs)
+    result = with_settings(result, settings)
     if record.notes:
         leave_notes(result, [f"The scan has {counted(len(record.notes), 'note')} on its data, which may give counts."])
     return findings_from(result)

@@ -12,7 +12,7 @@ from ..results.methods import method
 from ..study import options
 from ..study.graphs import nearest_places
 from ..wording import Source
-from .counts import Counts
+from .counts import Counts, named_by
 
 _SOURCE = Source(
     "Cuzick and Edwards 1990",
@@ -28,6 +28,7 @@ def cuzick_edwards(
     *,
     k: int | Sequence[int] = 1,
     controls: Hashable | None = None,
+    id: Hashable | None = None,
     by: Hashable | None = None,
     correction: Correction = None,
     replicates: int = 999,
@@ -45,6 +46,8 @@ def cuzick_edwards(
         The number of neighbours. Those tied for the last places share the weight that is left.
     controls : str, optional
         The number of controls, for a row per place.
+    id : str, optional
+        As for :func:`tango`.
     by, correction, replicates, seed
         As for :func:`moran`. The replicates shuffle the labels.
 
@@ -64,12 +67,13 @@ def cuzick_edwards(
     [1, 3, 5] 1
     """
     inference = Inference.of("cuzick_edwards", replicates, seed, correction)
-    counts = Counts.of_labels(gdf, cases, controls, "Use 1 for a case and 0 for a control, or name controls= too.")
+    remedy = "Use 1 for a case and 0 for a control, or name controls= too."
+    counts = Counts.of_labels(named_by(gdf, id, by), cases, controls, remedy)
     most = max(int(counts.at_risk.sum()) - 1, 1)
     depths = [options.integer("k", each, 1, most) for each in several("k", k)]
     groups = Groups.of(gdf, by)
     rows = groups.label(_rows(counts.peopled(each), depths, inference) for each in groups.rows)
-    return inference.frame(gdf, rows, cases=cases, controls=controls, k=k, by=by)
+    return inference.frame(gdf, rows, cases=cases, controls=controls, k=k, id=id, by=by)
 
 
 def _rows(counts: Counts | None, depths: list[int], inference: Inference) -> list[Row]:
