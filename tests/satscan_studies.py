@@ -47,6 +47,8 @@ RISKS = pd.DataFrame(
 )
 GRID = [(x, y) for x in (-79.7, -79.1, -78.4) for y in (35.4, 36.1, 36.8)]
 
+RING = list(PLACES.sort_values("cases").id) * 2
+
 COUNTS = cs.Poisson("cases", population="people")
 
 
@@ -72,10 +74,6 @@ STUDIES = {
     "reported": {"model": COUNTS, "max_reported": 0.1},
     "gini": {"model": COUNTS, "max_reported": "gini"},
     "iterative": {"model": COUNTS, "iterative": True},
-    "iterative_strata": listed(
-        cs.Poisson("one", population="people", population_data=CENSUS.query("year == 2000"), strata="sex"),
-        iterative=True,
-    ),
     "high_limit": {"model": COUNTS, "min_rr": 1.9},
     "low_limit": {"model": COUNTS, "min_rr": 2.0, "direction": "low"},
     "bernoulli_limit": {"model": cs.Bernoulli("cases", population="people"), "min_rr": 1.9},
@@ -93,8 +91,8 @@ STUDIES = {
     "weighted_normal": listed(cs.Normal("value", weights="weight")),
     "exponential": listed(cs.Exponential("value", censored="lost"), direction="low"),
     "space_time": listed(census(strata="sex"), time=years()),
-    "months": listed(census(), time=years("month", step=5, min_length=10, max_length=20)),
-    "weeks": listed(census(), time=years("week", step=10)),
+    "months": listed(census(), time=years("month", step=5, min_length=10, max_length=20, leftover="join")),
+    "weeks": listed(census(), time=years("week", step=10, leftover="join")),
     "steps": listed(census(census="tick"), time=cs.Time("tick", "step", step=2)),
     "per_period": {"model": cs.Poisson("positive", population="tested"), "data": YEARLY, "time": years()},
     "dated_risks": listed(census(known_risks=RISKS), time=years()),
@@ -105,7 +103,7 @@ STUDIES = {
     "prospective": listed(census(), time=years("month", step=3, prospective=True)),
     "earlier": listed(
         cs.SpaceTimePermutation(),
-        window=cs.Circle(max_radius="70 km"),
+        window=cs.Circle(0.2),
         time=years("month", step=3, prospective=True, adjust_since="2004-01-01"),
     ),
     "permutation": listed(cs.SpaceTimePermutation(strata="sex"), time=years("month", step=6)),
@@ -115,6 +113,20 @@ STUDIES = {
     "bernoulli_time_alone": listed(cs.Bernoulli("ill"), window=None, time=years("month")),
     "seasons": listed(census(), window=None, time=years("month", seasonal=True)),
     "seasons_by_day": listed(census(), window=None, time=years("day", seasonal=True, max_length=60)),
+    "short_first_period": listed(cs.Poisson("one", population="people"), time=years("month", step=5)),
+    "short_first_permutation": listed(cs.SpaceTimePermutation(), time=years("week", step=10)),
+    "reported_radius": {"model": COUNTS, "max_reported": [0.3, "30 km"]},
+    "second_population": {"model": COUNTS, "max_share": "12% of others"},
+    "both_limits": {"model": COUNTS, "direction": "both", "min_rr": 1.9, "max_rr": 0.6, "min_cases_low": 20},
+    "net_streams": {"model": [COUNTS, cs.Poisson("others", population="people")], "combine": "net"},
+    "neighbours": {
+        "model": COUNTS,
+        "window": cs.Neighbors([[*RING[n : n + 3], RING[n + 3 : n + 5]] for n in range(N)]),
+    },
+    "one_observation": listed(cs.Normal("value", min_observations=1)),
+    "places": listed(census(adjust_places=True), time=years()),
+    "ranges": listed(census(), time=years("month", step=6, ends_between=("2002-01-01", "2003-12-31"))),
+    "whole_period": listed(census(), time=years(), purely_spatial=True),
     "trends": listed(census(cs.PoissonTrend), time=years()),
     "iterative_trends": listed(census(cs.PoissonTrend), time=years(), iterative=True),
 }

@@ -137,20 +137,14 @@ def test_two_candidates_are_told_apart_by_their_folder_or_refused(prm, lay_out):
 @pytest.mark.parametrize(
     "settings",
     [
-        *({name: "y"} for name in ("UseNeighborsFile", "IncludePurelySpatial", "IncludePurelyTemporal")),
-        *({name: "y"} for name in ("UseMaxCirclePopulationFileOption", "AdjustForWeeklyTrends", "IterativeScan")),
-        *({name: "y"} for name in ("PerformPowerEvaluation", "PerformStandardDrilldown", "CalculateOliveira")),
-        *({name: 1} for name in ("IsotonicScan", "SpatialAdjustmentType", "TimeTrendAdjustmentType")),
-        {"ModelType": 6},
-        {"IncludeClusters": 2},
+        {"IterativeScan": "y"},
+        {"PerformPowerEvaluation": "y", "PowerEvaluationsMethod": 1},
+        {"IsotonicScan": 1, "AnalysisType": 1},
+        {"TimeTrendAdjustmentType": 1},
+        *({"ModelType": each} for each in (6, 8, 9, 10)),
         {"Version": "8.0.0"},
-        {"SomeLaterFeature": "y"},
-        {"MonteCarloRep": 0},
-        {"MinimumCasesInLowRateClusters": 3, "ScanAreas": 2},
-        {"RiskThresholdHighClusters": 2, "RiskLimitHighClusters": "y", "ScanAreas": 3},
-        {"MultipleDataSetsPurposeType": 1, "CaseFile2": "a.cas"},
-        {"UseDistanceFromCenterOption_Reported": "y", "UseReportOnlySmallerClusters": "y"},
-        {"TimeStratifiedAdjLength": 2, "TimeTrendAdjustmentType": 4},
+        {"SomeLaterFeature": "y", "Version": "10.4.0"},
+        {"RiskThresholdHighClusters": 0.5, "RiskLimitHighClusters": "y"},
     ],
     ids=lambda settings: next(iter(settings)),
 )
@@ -162,6 +156,42 @@ def test_what_we_lack_is_refused_by_name(prm, settings):
 def test_settings_with_no_effect_on_this_analysis_pass(prm):
     path = prm(AnalysisType=1, IncludePurelySpatial="y", TimeTrendAdjustmentType=3, SomeLaterFeature="n")
     assert cs.satscan.run(path).observed[0] == 37
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"PurposeLocationsNetworkFile": 1, "DrilldownClusterPvalueCutoff": 0.05, "ProspectiveFrequency": 0},
+        {"IsotonicScan": 1, "CalculateOliveira": "y", "UseMetaLocationsFile": "y", "TimeTrendType": 1},
+        {"RiskLimitLowClusters": "y", "RiskThresholdLowClusters": 7, "MinimumCasesInLowRateClusters": 9},
+    ],
+)
+def test_a_setting_that_cannot_affect_the_analysis_never_stops_it(prm, settings):
+    assert_usual(cs.satscan.run(prm(**settings)))
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"MonteCarloRep": 0}, "Did you mean MonteCarloReps"),
+        ({"MinimumCasesInHighRateClusters": 500, "Version": "9.4.4"}, "newer than its Version"),
+        ({"PerformPowerEvaluation": "y"}, "without its power evaluation"),
+        ({"PerformStandardDrilldown": "y"}, "drill_down"),
+    ],
+)
+def test_what_is_passed_over_is_named(prm, settings, message):
+    with pytest.warns(UserWarning, match=message):
+        assert_usual(cs.satscan.run(prm(**settings)))
+
+
+def test_older_files_list_a_cases_addresses_with_its_coordinates(prm, lay_out):
+    clusters = cs.satscan.run(prm({"a.geo": lay_out.files["a.geo"] + "02 -0.1 0\n"}, MultipleCoordinatesType=1))
+    assert (clusters.observed[0], clusters.radius[0]) == (35, pytest.approx(0.1))
+
+
+def test_gini_clusters_of_two_data_sets(prm):
+    path = prm(AnalysisType=1, ReportGiniClusters="y", CaseFile2="a.cas", PopulationFile2="a.pop")
+    assert cs.satscan.run(path, MultipleDataSetsPurposeType=1).loc[0, ["observed", "gini"]].tolist() == [74, True]
 
 
 @pytest.mark.parametrize(
@@ -249,5 +279,5 @@ def test_gini_clusters_stand_beside_the_hierarchical_ones(tmp_path):
     plain = cs.scan(PLACES, COUNTS, seed=1)
     assert set(both.llr.round(6)) == set(gini.llr.round(6)) | set(plain.llr.round(6))
     assert len(both) > len(plain)
-    np.testing.assert_allclose(both[both.gini].llr, gini.llr)
+    np.testing.assert_allclose(both[both.gini].llr, gini[gini.gini].llr)
     assert both.members.groupby("cluster").size().tolist() == both.n_locs.tolist()

@@ -1,11 +1,11 @@
 import os
-import subprocess
 
 import numpy as np
 import pandas as pd
 import pyogrio
 import pytest
-from satscan_studies import COUNTS, PLACES, STUDIES
+from oracles.comparing import run_satscan, table
+from satscan_studies import COUNTS, PLACES, STUDIES, years
 
 import clusterscan as cs
 
@@ -14,10 +14,6 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*no neighbours")
 INEXACT = {"steps": 0.05}
 # SaTScan's statistics differ here, for the reasons in docs/satscan.md.
 DIFFERENT = {"trend_quadratic": 0.25}
-
-
-def table(path):
-    return pd.read_csv(path, sep=r"\s+", dtype={"LOC_ID": str})
 
 
 @pytest.mark.parametrize("name", STUDIES)
@@ -35,7 +31,7 @@ def test_written_files_give_the_same_clusters(name, tmp_path):
 @pytest.mark.parametrize("name", STUDIES)
 def test_satscan_gives_the_same_tables(name, tmp_path):
     path = cs.satscan.write(tmp_path, **STUDIES[name])
-    subprocess.run([os.environ["SATSCAN"], path.name], cwd=tmp_path, check=True, capture_output=True)
+    assert not run_satscan(path)
     cs.satscan.run(path, tables=tmp_path / "ours")
     assert len(list(tmp_path.glob("results.*.txt"))) == len(list(tmp_path.glob("ours.*.txt"))) >= 4
     for file in tmp_path.glob("results.*.txt"):
@@ -80,6 +76,24 @@ def test_a_parameter_file_chooses_its_tables(prm, tmp_path):
     assert (tmp_path / "out" / "r.col.txt").read_text().split()[0] == "1"
 
 
+@pytest.mark.parametrize("penalty", [0, 0.5])
+def test_ellipses_have_a_test_statistic_with_any_penalty(tmp_path, penalty):
+    clusters = cs.scan(**STUDIES["ellipse"] | {"window": cs.Ellipse(penalty=penalty), "replicates": 0})
+    assert {"LLR", "TEST_STAT"} <= set(table(cs.satscan.write_tables(clusters, tmp_path / "r")[0]))
+
+
+def test_oliveiras_f_and_drilldowns_get_their_tables(tmp_path):
+    path = cs.satscan.write(tmp_path, **STUDIES["poisson"])
+    asked = {"CalculateOliveira": True, "NumBootstrapReplications": 100, "PerformStandardDrilldown": True}
+    clusters = cs.satscan.run(path, tables=tmp_path / "r", replicates=99, **asked)
+    rr = table(tmp_path / "r.rr.txt").set_index("LOC_ID")
+    assert (rr.F_HIERARCH >= rr.F_MLC - 0.2).all()
+    inside = rr.index.isin(clusters[:1].members.id)
+    assert rr.F_MLC[inside].mean() > 0.5 > rr.F_MLC[~inside].mean()
+    inner = table(tmp_path / "r-drilldown-C1-std.col.txt")
+    np.testing.assert_allclose(inner.LLR, clusters.drill_down()[1].llr, atol=1e-6)
+
+
 def test_ids_that_spaces_would_split_stay_apart(tmp_path):
     places = PLACES.assign(id=["a b", "a_b", *PLACES.id[2:]])
     clusters = cs.satscan.run(cs.satscan.write(tmp_path, places, COUNTS, id="id", replicates=0))
@@ -90,7 +104,12 @@ def test_ids_that_spaces_would_split_stay_apart(tmp_path):
     ("changes", "message"),
     [
         ({"window": cs.Flexible(3)}, "Flexible"),
-        ({"window": cs.Circle(0.8)}, "max_size"),
+        ({"min_cases": 1}, "min_cases=1"),
+        ({"model": cs.Poisson("cases", population="people", dispersion=0.1)}, r"Poisson\(dispersion=\)"),
+        (STUDIES["permutation"] | {"time": years("month", max_length=30)}, "max_length to 24 months"),
+        (STUDIES["permutation"] | {"min_rr": 2}, "risk='obs_exp'"),
+        (STUDIES["permutation"] | {"time": years("month", step=5, anchor="2003-12-31")}, "whole period"),
+        (STUDIES["trend_7.5"] | {"time": years("month", step=5)}, "leftover='join'"),
         ({"model": cs.BetaBernoulli("cases", population="people")}, "BetaBernoulli"),
         ({"max_reported": "elbow"}, "elbow"),
         ({"replicates": 500}, "replicates"),

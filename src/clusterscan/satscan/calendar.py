@@ -33,6 +33,13 @@ class Calendar:
             raise self._parameters.error(name, self._remedy)
         return found[:2]
 
+    def date_range(self, name: str) -> tuple[int | str, int | str]:
+        """A setting's two dates, as `Time` takes them."""
+        spans = [self._span(each.strip()) for each in self._parameters.text(name).split(",")]
+        if len(spans) != 2 or not (spans[0] and spans[1]):
+            raise self._parameters.error(name, f"Write two dates with a comma between. {self._remedy}")
+        return self.label(spans[0][0]), self.label(spans[1][1])
+
     def label(self, day: int) -> int | str:
         """A day as `Time` takes it."""
         return int(day) if self.generic else str(dates.calendar(day))

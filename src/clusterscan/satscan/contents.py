@@ -1,10 +1,11 @@
 """The contents of SaTScan's result tables."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from ..errors import InputError
 from ..models.base import Columns
@@ -14,7 +15,10 @@ from ..scanning.analysis import Stage
 from ..scanning.running import Extent
 from ..study.layout import Region
 from ..study.space import Space
+from ..windows.addresses import Addresses
 from ..windows.centers import centers_of
+from ..windows.ellipse import Ellipse
+from ..windows.neighbors import Neighbors
 from ..windows.network import Network
 from .measures import COUNTS, TREND_COLUMNS, family_of, measures
 from .saving import coordinates, date_texts
@@ -44,6 +48,8 @@ class Form(NamedTuple):
     p_value_type: int = 1
     with_gumbel: bool = False
     days_between_analyses: float | None = None
+    #: Oliveira's F for each row of the scanned frame, by the name of its column.
+    certainty: Mapping[str, np.ndarray] = {}
 
 
 class Contents:
@@ -63,7 +69,15 @@ class Contents:
         self._gini = clusters["gini"].to_numpy() if "gini" in clusters else np.zeros(len(clusters), dtype=bool)
         self._has_llr = self._family != Family.PERMUTATION and getattr(model, "trend", None) != "stratified"
         self._penalised = bool(getattr(self._analysis.window, "penalty", 0))
-        self._mapped = not self._study.ignores_space and not isinstance(self._analysis.window, Network)
+        self._mapped = not self._study.ignores_space and not isinstance(self._analysis.window, Network | Neighbors)
+        #: Which clusters are of the whole area.
+        self._everywhere = clusters["center"].isna().to_numpy() & self._analysis.purely_temporal
+        #: The study whose rows the tables list as locations, and each cluster's rows of it.
+        self._places, self._rows = self._study, [each.rows for each in self._extents]
+        if self._analysis.addresses:
+            self._places, shapes = Addresses(self._study).study, record_of(clusters).table.geometry.to_numpy()
+            inside = (shapely.intersects_xy(shapes[each - 1], *self._places.space.xy.T) for each in self._numbers)
+            self._rows = [self._places.rows_at(np.flatnonzero(each)) for each in inside]
 
     def _measured(self, extents: Sequence[Extent], numbers: np.ndarray) -> dict[tuple[int, int], pd.DataFrame]:
         """By data set and category. An iterative scan measures each cluster without those found before it."""
@@ -105,9 +119,9 @@ class Contents:
         for name, fixed in zip(("start", "end"), self._form.period, strict=True):
             days = clusters.get(f"{name}_time", np.repeat(fixed, len(clusters)))
             table[f"{name.upper()}_DATE"] = self._dates(np.asarray(days))
-        table["NUMBER_LOC"] = np.array([1 if timeless else len(each.rows) for each in self._extents], dtype=np.int64)
+        table["NUMBER_LOC"] = np.array([1 if timeless else len(each) for each in self._rows], dtype=np.int64)
         table["LLR" if self._has_llr else "TEST_STAT"] = clusters["llr"].to_numpy()
-        if self._penalised:
+        if isinstance(self._analysis.window, Ellipse):
             table["TEST_STAT"] = clusters["statistic"].to_numpy()
         own = self._without(self._measures[1, 1], "PCT_CASES") if self._single else {}
         return pd.DataFrame({**table, **self._inference, **own, "GINI_CLUST": self._gini})
@@ -120,8 +134,8 @@ class Contents:
         return ["/".join(each.split("/")[int(time.seasonal) : self._form.precision]) for each in texts]
 
     def _shapes(self) -> dict[str, Any]:
-        study, clusters = self._study, self._clusters
-        members = [np.unique(study.place[each.rows]) for each in self._extents]
+        study, clusters = self._places, self._clusters
+        members = [np.unique(study.place[each]) for each in self._rows]
         grid, names = centers_of(study, getattr(self._analysis.window, "centers", None))
         known = {name: number for number, name in enumerate(names)}
         centers = [known.get(name, each[0]) for name, each in zip(clusters["center"], members, strict=True)]
@@ -130,7 +144,8 @@ class Contents:
             each[study.space.take(each).distances(spot).argmin()]
             for spot, each in zip(spots.coords, members, strict=True)
         ]
-        table: dict[str, Any] = {"LOC_ID": list(map(str, study.names[nearest]))}
+        named = study.names[nearest] if self._mapped else clusters["center"]
+        table: dict[str, Any] = {"LOC_ID": np.where(self._everywhere, "All", list(map(str, named)))}
         if not self._mapped:
             return table
         table |= dict(zip(("LATITUDE", "LONGITUDE") if spots.spherical else "XY", coordinates(spots).T, strict=True))
@@ -142,20 +157,25 @@ class Contents:
             table |= {"E_MINOR": radius, "E_MAJOR": radius * shape, "E_ANGLE": angle, "E_SHAPE": shape}
         else:
             table["RADIUS"] = radius
-        return table | {"SPAN": np.array([_span(study.space.take(each)) for each in members]) / unit}
+        table["SPAN"] = np.array([_span(study.space.take(each)) for each in members]) / unit
+        return table | {name: np.where(self._everywhere, np.nan, table[name]) for name in list(table)[1:]}
 
     def gis(self) -> pd.DataFrame:
-        study, extents = self._study, [] if self._study.ignores_space else self._extents
-        owner = np.repeat(np.arange(len(extents)), np.array([len(each.rows) for each in extents], dtype=np.intp))
-        rows = np.concatenate([np.empty(0, dtype=np.intp), *(each.rows for each in extents)])
+        study, extents = self._places, self._extents
+        listed = [each[:0] if study.ignores_space or self._everywhere[n] else each for n, each in enumerate(self._rows)]
+        owner = np.repeat(np.arange(len(listed)), np.array(list(map(len, listed)), dtype=np.intp))
+        rows = np.concatenate([np.empty(0, dtype=np.intp), *listed])
         shared, own = {"CLUSTER": self._numbers, **self._inference}, {}
         if self._single:
             shared |= _renamed(self._without(self._measures[1, 1]), _IN_CLUSTER)
+        if self._single and study is self._study:
             alone = [Extent(rows[n : n + 1], extents[each].periods) for n, each in enumerate(owner)]
             own = _renamed(self._without(self._measured(alone, self._numbers[owner])[1, 1]), _AT_LOCATION)
         if self._mapped:
             axes = ("LOC_LAT", "LOC_LONG") if study.space.spherical else ("LOC_X", "LOC_Y")
             own |= dict(zip(axes, coordinates(study.space)[study.place[rows]].T, strict=True))
+        if study is self._study:
+            own |= {name: values[rows] for name, values in self._form.certainty.items()}
         shared = {name: values[owner] for name, values in shared.items()}
         ids = list(map(str, study.ids.to_numpy()[rows]))
         return pd.DataFrame({"LOC_ID": ids, **shared, **own, "GINI_CLUST": self._gini[owner]})
@@ -177,6 +197,7 @@ class Contents:
             names = {"MEAN_IN": "MEAN", **({"W_MEAN_IN": "W_MEAN"} if weighted else {"OWN_STD": "STD"})}
         ids = list(map(str, study.names[study.place[rows]]))
         table = _stacked(found, {"LOC_ID": ids}, lambda each: _renamed(each, names))
+        table = table.assign(**{name: np.tile(each[rows], len(found)) for name, each in self._form.certainty.items()})
         return table.drop(columns=["CATEGORY", *["DATASET"] * (len(found) == 1)])
 
     def sci(self) -> pd.DataFrame:

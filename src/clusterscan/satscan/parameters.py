@@ -9,16 +9,17 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..reading.text import checked_path, read_text
-from .vocabulary import DEFAULTS, FILES, INERT, LACKING, OTHER_FAMILIES, Family, Kind
+from ..study.cautions import caution
+from .vocabulary import DEFAULTS, FILES, FORMER_NAMES, INERT, NEWEST, OTHER_FAMILIES, SINCE, Family, Kind
 
-_KNOWN = {name.lower(): name for group in (DEFAULTS, *LACKING.values()) for name in group}
+_KNOWN = {name.lower(): name for name in DEFAULTS}
 _YES, _NO = ("y", "yes", "true", "1"), ("n", "no", "false", "0", "")
 _LARGEST = 2**53
 
 
 def is_setting(name: str) -> bool:
     """Whether SaTScan has a setting of this name."""
-    return name.lower() in _KNOWN or bool(FILES.fullmatch(name) or INERT.fullmatch(name))
+    return name.lower() in (*_KNOWN, *FORMER_NAMES) or bool(FILES.fullmatch(name) or INERT.fullmatch(name))
 
 
 def no_such_setting(name: str) -> str:
@@ -33,21 +34,42 @@ class Parameters:
     def __init__(self, path: str | os.PathLike, changes: Mapping[str, object], encoding: str | None) -> None:
         self.path: Path = checked_path(path)
         self.encoding = encoding
-        self._values = _parse(read_text(self.path, encoding), self.path.name)
+        self._values, unknown = _parse(read_text(self.path, encoding), self.path.name)
+        self._values["version"] = str(changes.get("Version", self.text("Version")))
+        self._follow_version(unknown)
         for name, value in changes.items():
-            self._values[name.lower()] = "ny"[value] if isinstance(value, bool) else str(value)
-        if (version := self.text("Version")) and version.partition(".")[0] not in ("9", "10"):
-            raise self.error("Version", "Only versions 9 and 10 are read. Open the file in one of them and save it.")
+            self._values[_key(name)] = "ny"[value] if isinstance(value, bool) else str(value)
         self.kind = Kind(self.code("AnalysisType", list(Kind)))
         if (family := self.integer("ModelType")) in OTHER_FAMILIES:
             raise self.error("ModelType", f"clusterscan lacks the {OTHER_FAMILIES[family]} model.")
         self.family = Family(self.code("ModelType", list(Family)))
-        applies = {"space": self.kind.in_space, "space-time": self.kind.in_space_time}
-        applies |= {"always": True, "trends": self.kind == Kind.TRENDS}
-        for scope, features in LACKING.items():
-            for name, feature in features.items():
-                if applies[scope] and self.text(name).lower() not in _NO:
-                    raise self.lacking(name, feature)
+
+    def _follow_version(self, unknown: Mapping[str, str]) -> None:
+        """Pass over what SaTScan would not read in a file of this version."""
+        found = re.match(r"(9|10)\.([0-9]+)(?:\.([0-9]+))?", self.text("Version") or "{}.{}".format(*NEWEST))
+        if not found:
+            raise self.error("Version", "Only versions 9 and 10 are read. Open the file in one of them and save it.")
+        version, release = (int(found[1]), int(found[2])), int(found[3] or 0)
+        for name, value in unknown.items():
+            # A later version's new feature does no harm while it is switched off.
+            if version > NEWEST and value.lower() not in _NO:
+                raise InputError(f"In {self.path.name}, {no_such_setting(name[:60])} Switch it off to run without.")
+            if value.lower() not in _NO or difflib.get_close_matches(name.lower(), _KNOWN, 1, 0.9):
+                caution(f"In {self.path.name}, {no_such_setting(name[:60])} It was passed over, as in SaTScan.")
+        later = [name for since, names in SINCE.items() if since > version for name in names.split()]
+        if version == (9, 1) or (version == (9, 2) and release):  # SaTScan reads these with its newest names.
+            later = ["ReportGiniClusters"] * (version < (9, 2))
+        for name in later:
+            if self.text(name).lower() != DEFAULTS[name]:
+                caution(
+                    f"{self.path.name} has {name}, which is newer than its Version. As in SaTScan, it was not read."
+                )
+            self._values.pop(name.lower(), None)
+
+    @property
+    def allows_for_earlier_analyses(self) -> bool:
+        """In space and time, SaTScan then drops the limits by the population at risk."""
+        return self.kind.prospective and self.flag("AdjustForEarlierAnalyses")
 
     def error(self, name: str, problem: str) -> InputError:
         return InputError(f"{self.path.name} has {name}={self.text(name)[:60]}. {problem}")
@@ -97,8 +119,14 @@ class Parameters:
         return ["", *sorted((each[1] for each in named if each), key=int)]
 
 
-def _parse(text: str, file: str) -> dict[str, str]:
+def _key(name: str) -> str:
+    return FORMER_NAMES.get(name.lower(), name.lower())
+
+
+def _parse(text: str, file: str) -> tuple[dict[str, str], dict[str, str]]:
+    """The settings that we know, and the others."""
     values: dict[str, str] = {}
+    unknown: dict[str, str] = {}
     for number, line in enumerate(map(str.strip, text.split("\n")), 1):
         if not line or line[0] in ";#[":
             continue
@@ -106,11 +134,8 @@ def _parse(text: str, file: str) -> dict[str, str]:
         if not equals:
             raise InputError(f"Line {number} of {file} is not Name=value: {line[:60]!r}. Is this a parameter file?")
         value = value[1:-1].strip() if re.fullmatch(r'".+"', value) else value
-        # A later version's new feature does no harm while it is switched off.
-        if not is_setting(name) and (
-            value.lower() not in _NO or difflib.get_close_matches(name.lower(), _KNOWN, 1, 0.9)
-        ):
-            raise InputError(f"Line {number} of {file}: {no_such_setting(name[:60])} Correct or remove it.")
-        if values.setdefault(name.lower(), value) != value and not INERT.fullmatch(name):
+        if not is_setting(name):
+            unknown[name] = value
+        elif values.setdefault(_key(name), value) != value and not INERT.fullmatch(name):
             raise InputError(f"Line {number} of {file} gives {name} a second value. Keep one.")
-    return values
+    return values, unknown

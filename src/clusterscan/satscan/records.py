@@ -112,6 +112,13 @@ class Records:
         # `Poisson` puts a count in the middle of its step, and SaTScan at the start.
         return table.assign(census=census - 0.5 if self._calendar.generic else census)
 
+    def second_population(self) -> pd.Series:
+        """The maximum-circle file, by id."""
+        source = Source(self._parameters, "MaxCirclePopulationFile", ["id", "population"], ids=self._known)
+        source.numbers("population", at_least=0)
+        self._keep_known(source)
+        return pd.Series(source.numbers("population")).groupby(source.cells["id"].to_numpy()).sum()
+
     def known_risks(self) -> pd.DataFrame:
         """The adjustments file as `Poisson` takes it."""
         calendar, names = self._calendar, ["id", "rr", "start", "end"]

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,16 @@ from ..scanning.scan import scan
 from ..study.cautions import caution
 from .calendar import Calendar
 from .contents import Form
+from .drilling import drilldowns
 from .gini import gini_sizes, with_gini
-from .keywords import keywords_of
+from .keywords import cutoff, days_between_analyses, keywords_of
+from .oliveira import with_oliveira
 from .parameters import Parameters, is_setting, no_such_setting
+from .saving import stem_of
 from .tables import save
 from .vocabulary import TABLES
 
 _SCAN_KEYWORDS = set(inspect.signature(scan).parameters) - {"gdf", "data", "id"}
-_DAYS_BETWEEN_ANALYSES = {1: 1, 2: 7, 3: 365.25 / 12, 4: 365.25 / 4, 5: 365.25}
 
 
 def run(
@@ -39,7 +42,8 @@ def run(
         The ``.prm`` file.
     tables : str or path, optional
         A name such as ``"results.txt"``. The tables that the file switches on (or all five, if it has none) are
-        written as ``results.col.txt`` and so on, replacing those of an earlier run.
+        written as ``results.col.txt`` and so on, replacing those of an earlier run. Drilldowns get tables of
+        their own, such as ``results-drilldown-C1-std.col.txt``.
     encoding : str, optional
         The code page of files that are not Unicode, such as "cp932".
     **overrides
@@ -67,8 +71,7 @@ def run(
     parameters = Parameters(path, settings, encoding)
     calendar = Calendar(parameters)
     sizes = [] if "max_reported" in overrides else gini_sizes(parameters)
-    form, rounds = _form(parameters, calendar), parameters.integer("IterativeScanMaxIterations")
-    hierarchical, between = parameters.flag("ReportHierarchicalClusters"), form.days_between_analyses
+    form, between = _form(parameters, calendar), days_between_analyses(parameters, calendar)
     keywords = keywords_of(parameters, calendar)
     if sizes:
         keywords["alpha"] = parameters.number("GiniIndexClustersPValueCutOff", 0, 1)
@@ -76,26 +79,30 @@ def run(
 
     clusters = scan(**keywords)
     if keywords.get("iterative"):
+        rounds = MOST_ROUNDS if "iterative" in overrides else parameters.integer("IterativeScanMaxIterations")
         if rounds > len(clusters) == MOST_ROUNDS and clusters["p_value"].iloc[-1] <= record_of(clusters).analysis.alpha:
             caution(f"IterativeScanMaxIterations={rounds}, but the scan stops after {MOST_ROUNDS}: there may be more.")
         clusters = clusters.iloc[: max(rounds, 1)]
     elif sizes and keywords["replicates"]:
-        clusters = with_gini(clusters, sizes, hierarchical=hierarchical)
-    elif not hierarchical and parameters.kind.in_space and "max_reported" not in overrides:
+        clusters = with_gini(clusters, parameters, sizes)
+    elif (
+        parameters.kind.in_space
+        and not parameters.flag("ReportHierarchicalClusters")
+        and "max_reported" not in overrides
+    ):
         clusters = clusters.iloc[:1]
     if between and "recurrence" in clusters and (periods := record_of(clusters).study.periods):
         clusters = clusters.assign(recurrence=clusters["recurrence"] * between / periods.duration)
     if tables is not None:
-        save(clusters, tables, form, overwrite=True)
+        save(clusters, tables, with_oliveira(form, clusters, parameters), overwrite=True)
+    if parameters.flag("PerformStandardDrilldown") or parameters.flag("PerformBernoulliDrilldown"):
+        if tables is None:
+            caution("The file asks for a drilldown. Call .drill_down() on the result, or pass tables= to write it.")
+            return clusters
+        alpha = cutoff(parameters, "DrilldownClusterCutoff", calendar, keywords["time"])
+        for name, inner in drilldowns(clusters, parameters, alpha):
+            save(inner, f"{stem_of(Path(tables))}-drilldown-{name}", form, overwrite=True)
     return clusters
-
-
-def _days_between_analyses(parameters: Parameters, calendar: Calendar) -> float | None:
-    """None if there is one analysis in each period."""
-    code = parameters.code("ProspectiveFrequencyType", [0, *_DAYS_BETWEEN_ANALYSES])
-    if not code or calendar.generic:
-        return None
-    return _DAYS_BETWEEN_ANALYSES[code] * parameters.integer("ProspectiveFrequency", 1)
 
 
 def _form(parameters: Parameters, calendar: Calendar) -> Form:
@@ -112,5 +119,5 @@ def _form(parameters: Parameters, calendar: Calendar) -> Form:
         parameters.integer("PrecisionCaseTimes"),
         parameters.code("PValueReportType", range(4)),
         parameters.flag("ReportGumbel"),
-        _days_between_analyses(parameters, calendar),
+        days_between_analyses(parameters, calendar),
     )

@@ -16,7 +16,10 @@ from .finding import find
 from .parameters import Parameters, is_setting
 from .vocabulary import TABLES
 
-_INPUT_SETTINGS = ("CoordinatesFile", "GridFile", "LocationsNetworkFilename", "AdjustmentsByKnownRelativeRisksFilename")
+_INPUT_SETTINGS = (
+    *("CoordinatesFile", "GridFile", "LocationsNetworkFilename", "AdjustmentsByKnownRelativeRisksFilename"),
+    *("NeighborsFilename", "MetaLocationsFilename", "MultipleLocationsFile", "MaxCirclePopulationFile"),
+)
 _OWN_SETTINGS = {"ResultsFile=results.txt", "Version=10.3.2", "CaseFile=input.cas"}
 
 
@@ -42,11 +45,14 @@ def coordinates(space: Space) -> np.ndarray:
     return np.column_stack([latitude, np.where(longitude > 180, longitude - 360, longitude)]).round(12)
 
 
+def stem_of(path: Path) -> Path:
+    return path.with_suffix("") if path.suffix.lower() in (".txt", ".out") else path
+
+
 def table_paths(path: Path, suffixes: Collection[str] | None = None) -> list[Path]:
     """The result tables that go with a name such as results.txt: those with `suffixes`, or else all."""
-    stem = path.stem if path.suffix.lower() in (".txt", ".out") else path.name
     every = [f"{table}.{ending}" for table in TABLES for ending in ("txt", "dbf")]
-    return [path.parent / f"{stem}.{each}" for each in (every if suffixes is None else suffixes)]
+    return [Path(f"{stem_of(path)}.{each}") for each in (every if suffixes is None else suffixes)]
 
 
 def files_named_in(path: Path, changes: Mapping[str, object]) -> Iterator[Path]:
@@ -54,7 +60,8 @@ def files_named_in(path: Path, changes: Mapping[str, object]) -> Iterator[Path]:
     with suppress(InputError):
         encoding = changes.get("encoding")
         settings = {name: value for name, value in changes.items() if is_setting(name)}
-        parameters = Parameters(path, settings, encoding if isinstance(encoding, str) else None)
+        with silenced():
+            parameters = Parameters(path, settings, encoding if isinstance(encoding, str) else None)
         of_sets = [f"{kind}File{tag}" for kind in ("Case", "Control", "Population") for tag in parameters.data_sets]
         for setting in [*of_sets, *_INPUT_SETTINGS]:
             with suppress(InputError):

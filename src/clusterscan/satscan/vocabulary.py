@@ -57,6 +57,7 @@ OTHER_FAMILIES = {6: "continuous Poisson", 8: "rank", 9: "uniform time", 10: "ba
 DIRECTIONS = {1: "high", 2: "low", 3: "both"}
 UNITS = {1: "year", 2: "month", 3: "day", 4: "step"}
 TRENDS = {3: "loglinear", 4: "stratified", 5: "quadratic"}
+ADDRESSES = {1: "any", 2: "all"}
 PENALTIES = {0: 0.0, 1: 0.5, 2: 1.0}
 #: Each table's switch, which ends in ASCII or DBase.
 TABLES = {
@@ -71,6 +72,8 @@ TABLES = {
 DEFAULTS = {
     **dict.fromkeys(["CaseFile", "ControlFile", "PopulationFile", "CoordinatesFile", "GridFile"], ""),
     **dict.fromkeys(["LocationsNetworkFilename", "AdjustmentsByKnownRelativeRisksFilename", "Version"], ""),
+    **dict.fromkeys(["NeighborsFilename", "MetaLocationsFilename", "MultipleLocationsFile"], ""),
+    **dict.fromkeys(["IntervalStartRange", "IntervalEndRange"], "2000/1/1,2000/12/31"),
     **{switch + form: "n" for switch in TABLES.values() for form in ("ASCII", "DBase")},
     "PrecisionCaseTimes": "1",
     "StartDate": "2000/1/1",
@@ -78,6 +81,9 @@ DEFAULTS = {
     "CoordinatesType": "1",
     "UseGridFile": "n",
     "UseLocationsNetworkFile": "n",
+    "UseNeighborsFile": "n",
+    "UseMetaLocationsFile": "n",
+    "MultipleCoordinatesType": "0",
     "UseAdjustmentsByRRFile": "n",
     "MultipleDataSetsPurposeType": "0",
     "StudyPeriodCheckType": "0",
@@ -90,8 +96,14 @@ DEFAULTS = {
     "MaxSpatialSizeInPopulationAtRisk": "50",
     "UseDistanceFromCenterOption": "n",
     "MaxSpatialSizeInDistanceFromCenter": "1",
+    "UseMaxCirclePopulationFileOption": "n",
+    "MaxCirclePopulationFile": "",
+    "MaxSpatialSizeInMaxCirclePopulationFile": "50",
+    "IncludePurelyTemporal": "n",
+    "IncludePurelySpatial": "n",
+    "IsotonicScan": "0",
     "SpatialWindowShapeType": "0",
-    "NonCompactnessPenalty": "0",
+    "NonCompactnessPenalty": "1",
     "EllipseShapes": "1.5,2,3,4,5",
     "EllipseAngles": "4,6,9,12,15",
     "MinimumTemporalClusterSize": "1",
@@ -107,6 +119,8 @@ DEFAULTS = {
     "TimeTrendAdjustmentType": "0",
     "TimeTrendPercentage": "0",
     "TimeStratifiedAdjLength": "1",
+    "TimeTrendType": "0",
+    "SpatialAdjustmentType": "0",
     "AdjustForWeeklyTrends": "n",
     "PValueReportType": "0",
     "ReportGumbel": "n",
@@ -116,7 +130,7 @@ DEFAULTS = {
     "ProspectiveFrequencyType": "0",
     "ProspectiveFrequency": "1",
     "IterativeScan": "n",
-    "IterativeScanMaxIterations": "10",
+    "IterativeScanMaxIterations": "0",
     "IterativeScanMaxPValue": "0.05",
     "ReportHierarchicalClusters": "y",
     "CriteriaForReportingSecondaryClusters": "0",
@@ -127,48 +141,48 @@ DEFAULTS = {
     "UseReportOnlySmallerClusters": "n",
     "MaxSpatialSizeInPopulationAtRisk_Reported": "50",
     "UseMaxCirclePopulationFileOption_Reported": "n",
+    "MaxSizeInMaxCirclePopulationFile_Reported": "50",
     "UseDistanceFromCenterOption_Reported": "n",
+    "MaxSpatialSizeInDistanceFromCenter_Reported": "1",
+    "PerformStandardDrilldown": "n",
+    "PerformBernoulliDrilldown": "n",
+    "DrilldownMinimumClusterLocations": "2",
+    "DrilldownMinimumClusterCases": "10",
+    "DrilldownClusterCutoff": "0.05",
+    "CalculateOliveira": "n",
+    "NumBootstrapReplications": "1000",
+    "OliveiraPvalueCutoff": "0.05",
+    "PerformPowerEvaluation": "n",
+    "PowerEvaluationsMethod": "0",
+    "SimulatedDataMethodType": "0",
     "PrintAsciiColumnHeaders": "n",
     "NumberParallelProcesses": "0",
     "RandomSeed": "12345678",
     "RandomlyGenerateSeed": "n",
 }
 
-#: Features that we lack, by the analyses in which their switch has an effect.
-LACKING = {
-    "always": {
-        "PerformPowerEvaluation": "a power evaluation (see cs.power)",
-        "SimulatedDataMethodType": "replicates from a file",
-    },
-    "space": {
-        "UseNeighborsFile": "a file of ranked neighbours (see cs.Network and cs.Zones)",
-        "UseMetaLocationsFile": "meta locations",
-        "MultipleCoordinatesType": "several coordinates for one location",
-        "UseMaxCirclePopulationFileOption": "a size limit from a second population",
-        "IsotonicScan": "the isotonic scan",
-        "PerformStandardDrilldown": "drilling down into clusters",
-        "PerformBernoulliDrilldown": "drilling down into clusters",
-        "CalculateOliveira": "Oliveira's F",
-    },
-    "space-time": {
-        "IncludePurelyTemporal": "purely temporal clusters in a space-time scan",
-        "IncludePurelySpatial": "purely spatial clusters in a space-time scan",
-        "SpatialAdjustmentType": "a spatial adjustment (see the space-time permutation model)",
-    },
-    "trends": {"TimeTrendType": "quadratic trends in a scan of trends"},
+#: What versions 10.0 and 10.1 call a setting.
+FORMER_NAMES = {"drilldownclusterpvaluecutoff": "drilldownclustercutoff"}
+#: The version that brought each setting. SaTScan passes over it in a file that says it is older.
+SINCE = {
+    (9, 2): "AdjustForWeeklyTrends ReportHierarchicalClusters ReportGiniClusters PerformPowerEvaluation",
+    (9, 3): "MinimumTemporalClusterSize",
+    (9, 4): "CalculateOliveira",
+    (9, 5): "MinimumCasesInLowRateClusters MinimumCasesInHighRateClusters RiskLimitHighClusters RiskLimitLowClusters",
+    (10, 0): "PerformStandardDrilldown PerformBernoulliDrilldown UseLocationsNetworkFile ProspectiveFrequencyType",
 }
+NEWEST = (10, 3)
 
 #: Settings that cannot change a result: mail, viewers, further output, and the details of a feature that we lack.
 INERT = re.compile(
     r"""Email\w+ | CustomEmail\w* | Launch\w+ | Output\w+ | \w*KML\w* | TemporalGraph\w+ | Results(File|Title)
     | \w*LineList\w* | DataSet\d+-Name | ClusterSignificance\w+ | CriticalValue\w* | ReportClusterRank
     | ReportGiniIndexCoefficents | PrintSimulatedDataToFile | SimulatedData(Input|Output)Filename
-    | SuppressWarnings | LogRunToHistoryFile | ExecutionType | ValidateParameters
+    | SuppressWarnings | LogRunToHistoryFile | ExecutionType | ValidateParameters | ApiKeyGoogleMaps
     | EarlyTerminationThreshold | EarlySimulationTermination | PValues2PrespecifiedLLRs | LLR[12]
-    | Drilldown\w+ | NumBootstrapReplications | OliveiraPvalueCutoff | Polygons?\d* | Interval(Start|End)Range
-    | Power(Evaluation|Estimation)\w+ | NumberPowerReplications | ReportPower\w+
-    | (AlternativeHypothesis|Neighbors|MetaLocations)Filename | MultipleLocationsFile | MaxCirclePopulationFile
-    | Max(Spatial)?SizeInMaxCirclePopulationFile(_Reported)? | MaxSpatialSizeInDistanceFromCenter_Reported
+    | DrilldownAdjust\w+ | Polygons?\d* | PurposeLocationsNetworkFile | AlternativeHypothesisFilename
+    | PowerEvaluationTotalCases | PowerEvaluationsSimulation\w+ | PowerEstimationType | NumberPowerReplications
+    | ReportPower\w+
     """,
     re.IGNORECASE | re.VERBOSE,
 )
@@ -187,16 +201,17 @@ SECTIONS = {
         "Analysis": "AnalysisType|ModelType|ScanAreas|TimeAggregation.+",
         "Output": "ResultsFile|.+ASCII",
         "Multiple Data Sets": r"MultipleDataSetsPurposeType|.+File\d+",
+        "Spatial Neighbors": "(Use)?(Neighbors|MetaLocations)File.*|Multiple(Coordinates|Locations).+",
         "Locations Network": ".*LocationsNetwork.+",
-        "Spatial Window": "MaxSpatialSize[^_]+|UseDistance.+|SpatialWindowShapeType|NonCompactnessPenalty",
-        "Temporal Window": "MinimumTemporalClusterSize|MaxTemporalSize.*",
+        "Spatial Window": "(MaxSpatial|UseDistance|(Use)?MaxCircle)[^_]+|SpatialWindow.+|NonCompact.+|IncludePurelyT.+",
+        "Temporal Window": "MinimumTemporal.+|MaxTemporalSize.*|IncludePurelySpatial|IncludeClusters|Interval.+",
         "Cluster Restrictions": "Risk.+|MinimumCases.+",
-        "Space and Time Adjustments": "TimeTrend.+|AdjustForWeeklyTrends|.*AdjustmentsBy.+",
-        "Inference": "PValueReportType|MonteCarloReps|AdjustForEarlierAnalyses|ProspectiveStartDate|Iterative.+",
+        "Space and Time Adjustments": "TimeTrend.+|SpatialAdjustmentType|AdjustForWeeklyTrends|.*AdjustmentsBy.+",
+        "Inference": "PValueReportType|MonteCarloReps|AdjustForEarlier.+|ProspectiveStartDate|Iterative.+|Early.+",
         "Spatial Output": ".*Report.*|SpatialMaxima|Gini.+",
         "Other Output": "PrintAsciiColumnHeaders",
         "Elliptic Scan": "Ellipse.+",
-        "Run Options": "RandomSeed",
+        "Run Options": "RandomSeed|NumberParallelProcesses",
         "System": "Version",
     }.items()
 }

@@ -10,24 +10,23 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 
-from ..errors import InputError
-from ..scanning.analysis import CANDIDATE_SIZES, OVERLAPS, Analysis
+from ..scanning.analysis import OVERLAPS, Analysis
 from ..scanning.running import MOST_ROUNDS
 from ..scanning.scan import scan
 from ..scanning.settings import decoded
 from ..study import options
-from ..windows.centers import centers_of
-from ..windows.circle import Circle
-from ..windows.ellipse import Ellipse
-from ..windows.network import Network
 from .data_files import DataFiles, DataSet
+from .limits import Settings, code_of, lacks, refuse_unheld
 from .measures import family_of, fits_of
-from .saving import coordinates, earlier_analysis, save_all
-from .vocabulary import DIRECTIONS, METRES_PER_KM, PENALTIES, SECTIONS, TABLES, TRENDS, UNITS, Family, Kind
+from .place_files import space_settings
+from .saving import earlier_analysis, save_all
+from .time_settings import time_settings
+from .vocabulary import DIRECTIONS, SECTIONS, TABLES, TRENDS, Family
 
-Settings = dict[str, Any]
 _FILES = {"cas": "CaseFile", "ctl": "ControlFile", "pop": "PopulationFile"}
 _MOST_DATA_SETS = 20
+_WITH_GINI = (Family.POISSON, Family.BERNOULLI, Family.EXPONENTIAL)
+_ADJUSTMENTS = ("trend", "weekday", "adjust_places")
 
 
 def write(
@@ -60,11 +59,13 @@ def write(
     ['analysis.prm', 'input.cas', 'input.geo', 'input.pop']
     """
     analysis = _analysis(gdf, model, scan_keywords)
+    refuse_unheld(analysis)
     stage = analysis.stage
     stage.check(analysis.overlap, analysis.max_reported)
     source = DataFiles(stage.study)
     files: dict[str, list] = {}
-    settings = {**_space(analysis, source, files), **_data(analysis, source, files), **_time(analysis, source)}
+    settings = {**space_settings(analysis, source, files), **_data(analysis, source, files)}
+    settings |= {**time_settings(analysis, source, files), **_restrictions(analysis)}
     settings |= {**_inference(analysis), "ResultsFile": "results.txt", "PrintAsciiColumnHeaders": True}
     settings |= {f"{switch}ASCII": True for switch in TABLES.values()} | {"Version": "10.3.2"}
     settings["IncludeRelativeRisksCensusAreasASCII"] = (
@@ -88,142 +89,100 @@ def _analysis(gdf: gpd.GeoDataFrame, model: Any, keywords: dict[str, Any]) -> An
     return Analysis(**{field.name: given[field.name] for field in fields(Analysis)})
 
 
-def _lacks(feature: str) -> InputError:
-    return InputError(f"SaTScan's files cannot hold {feature}.")
-
-
-def _code(codes: dict, value: object) -> int:
-    return next(code for code, each in codes.items() if each == value)
-
-
-def _space(analysis: Analysis, source: DataFiles, files: dict[str, list]) -> Settings:
-    window, study = analysis.window, analysis.stage.study
-    if window is None:
-        return {}
-    if not isinstance(window, Circle | Ellipse | Network):
-        raise _lacks(f"a {type(window).__name__} window. Use Circle, Ellipse or Network")
-    if window.max_size > 0.5:
-        raise _lacks("a max_size above 0.5")
-    space = study.space
-    spherical = space.spherical and not isinstance(window, Ellipse)
-    unit = 1.0 if not spherical else 1000.0 if isinstance(window, Network) else METRES_PER_KM
-    place = coordinates if spherical else space.to_plane
-    files["input.geo"] = [source.ids, *place(space)[study.place].T]
-    settings: Settings = {"CoordinatesFile": "input.geo", "CoordinatesType": int(spherical)}
-    settings["MaxSpatialSizeInPopulationAtRisk"] = 100 * window.max_size
-    if window.max_radius is not None:
-        radius = space.length("max_radius", window.max_radius) / unit
-        settings |= {"UseDistanceFromCenterOption": True, "MaxSpatialSizeInDistanceFromCenter": radius}
-    if isinstance(window, Network):
-        links = analysis.stage.layout.links.tocoo()  # type: ignore[attr-defined]
-        ids, once = source.ids[np.unique(study.place, return_index=True)[1]], links.row < links.col
-        alone = np.setdiff1d(np.arange(len(ids)), links.row)
-        blank = [""] * len(alone)
-        files["input.nwk"] = [
-            [*ids[links.row[once]], *ids[alone]],
-            [*ids[links.col[once]], *blank],
-            [*map(str, links.data[once] / unit), *blank],
-        ]
-        return settings | {"UseLocationsNetworkFile": True, "LocationsNetworkFilename": "input.nwk"}
-    if (centers := centers_of(study, window.centers)[0]) is not None:
-        files["input.grd"] = list(place(centers).T)
-        settings |= {"UseGridFile": True, "GridFile": "input.grd"}
-    if isinstance(window, Ellipse):
-        if window.penalty not in PENALTIES.values():
-            raise _lacks("a penalty other than 0, 0.5 or 1")
-        settings |= {"SpatialWindowShapeType": 1, "NonCompactnessPenalty": _code(PENALTIES, window.penalty)}
-        settings |= {"EllipseShapes": window.shapes, "EllipseAngles": window.angles}
-    return settings
-
-
 def _data(analysis: Analysis, source: DataFiles, files: dict[str, list]) -> Settings:
     models, fits = analysis.models, fits_of(analysis.stage)
     first = models[0]
-    alike = {(type(each), getattr(each, "trend", None), getattr(each, "weekday", None)) for each in models}
+    alike = {(type(each), *(getattr(each, name, None) for name in _ADJUSTMENTS)) for each in models}
     if len(alike) > 1:
-        raise _lacks("streams with different models, trends or weekday adjustments")
+        raise lacks("streams with different models or different adjustments")
     sets: list[DataSet] = [each for pair in zip(models, fits, strict=True) for each in source.data_sets(*pair)]
     if len(sets) > _MOST_DATA_SETS or len(sets) > len(models) > 1:
-        raise _lacks(f"more than {_MOST_DATA_SETS} streams or strata of this model, or both at once")
-    if len(sets) > len(models) and family_of(first).has_categories:
-        raise _lacks("strata in a model of categories")
-    settings: Settings = {"ModelType": family_of(first), "MultipleDataSetsPurposeType": int(len(sets) > len(models))}
+        raise lacks(f"more than {_MOST_DATA_SETS} streams or strata of this model, or both at once")
+    adjusts = len(sets) > len(models) or analysis.combine == "net"
+    if adjusts and family_of(first).has_categories:
+        raise lacks("strata, or net streams, in a model of categories")
+    if len(sets) > 1 and (family_of(first) == Family.NORMAL or (analysis.reported.criterion and not adjusts)):
+        raise lacks("several streams with the normal model, or with the Gini criterion")
+    settings: Settings = {"ModelType": family_of(first), "MultipleDataSetsPurposeType": int(adjusts)}
     for number, data_set in enumerate(sets, 1):
         tag = str(number) * (number > 1)
         if "adj" in data_set:
             if len(sets) > 1:
-                raise _lacks("several streams with known risks, or with a population for each period")
+                raise lacks("several streams with known risks, or with a population for each period")
             files["input.adj"] = data_set.pop("adj")
             settings |= {"UseAdjustmentsByRRFile": True, "AdjustmentsByKnownRelativeRisksFilename": "input.adj"}
         for suffix, lines in data_set.items():
             settings[_FILES[suffix] + tag] = name = f"input{tag}.{suffix}"
             files[name] = lines
     if isinstance(trend := getattr(first, "trend", None), str):
-        settings["TimeTrendAdjustmentType"] = _code(TRENDS, trend)
+        settings["TimeTrendAdjustmentType"] = code_of(TRENDS, trend)
     elif trend is not None:
         settings |= {"TimeTrendAdjustmentType": 2, "TimeTrendPercentage": trend}
+    if getattr(first, "adjust_places", False):
+        settings["SpatialAdjustmentType"] = 2 if trend == "stratified" else 1
     return settings | {"AdjustForWeeklyTrends": bool(getattr(first, "weekday", False))}
 
 
-def _time(analysis: Analysis, source: DataFiles) -> Settings:
-    periods = analysis.stage.study.periods
-    settings: Settings = dict(zip(("StartDate", "EndDate"), source.texts(source.period), strict=True))
-    if periods is None:
-        return settings | {"AnalysisType": Kind.SPACE, "PrecisionCaseTimes": 0}
-    time = periods.time
-    unit, step = ("day", 7 * time.step) if time.unit == "week" else (time.unit, time.step)
-    settings |= {"PrecisionCaseTimes": 3 if periods.dated else 4}
-    settings |= {"TimeAggregationUnits": _code(UNITS, unit), "TimeAggregationLength": step}
-    if not analysis.scans_time:
-        return settings | {"AnalysisType": Kind.TRENDS}
-    if analysis.window is None:
-        kind = Kind.SEASONS if time.seasonal else Kind.PROSPECTIVE_TIME if time.prospective else Kind.TIME
-    elif time.seasonal:
-        raise _lacks("a seasonal scan in space. Pass window=None")
-    else:
-        kind = Kind.PROSPECTIVE_SPACE_TIME if time.prospective else Kind.SPACE_TIME
-    shortest, longest = periods.lengths()
-    settings |= {"AnalysisType": kind, "MaxTemporalSizeInterpretation": 1, "MaxTemporalSize": longest * step}
-    settings["MinimumTemporalClusterSize"] = shortest * step if shortest > 1 else 1
-    if time.adjust_since is not None:
-        since = periods.edges[periods.last_periods(earlier_analyses=True)[:1] + 1] - 1
-        settings |= {"AdjustForEarlierAnalyses": True, "ProspectiveStartDate": source.texts(since)[0]}
+def _restrictions(analysis: Analysis) -> Settings:
+    model: Any = analysis.models[0]
+    family = family_of(model)
+    direction = "both" if family == Family.MULTINOMIAL else analysis.direction
+    settings: Settings = {"ScanAreas": code_of(DIRECTIONS, direction)}
+    high, low = direction != "low", direction != "high"
+    if family.has_categories:
+        return settings
+    if family == Family.NORMAL:
+        if (fewest := model.min_observations) < 2 and (low or model.weights is not None):
+            raise lacks("min_observations=1 with weights, or in a scan for low values. Use 2")
+        return settings | {"MinimumCasesInHighRateClusters": max(fewest, 2), "MinimumCasesInLowRateClusters": fewest}
+    if high and analysis.min_cases <= 1:
+        raise lacks(f"min_cases={analysis.min_cases:g}: a high cluster has at least 2 cases there. Use 2 or more")
+    settings["MinimumCasesInHighRateClusters"] = max(int(np.ceil(analysis.min_cases)), 2)
+    settings["MinimumCasesInLowRateClusters"] = int(np.ceil(analysis.min_cases_low))
+    least = analysis.min_rr or 1
+    limits = {
+        "High": least if high else 1,
+        "Low": (1 / least if analysis.max_rr is None else analysis.max_rr) if low else 1,
+    }
+    risk = "rr" if family in (Family.POISSON, Family.BERNOULLI) else "obs_exp"
+    for side, limit in limits.items():
+        if limit != 1:
+            if analysis.risk != risk:
+                raise lacks(f"a limit on {analysis.risk!r} in this model. Pass risk={risk!r}")
+            settings |= {f"RiskLimit{side}Clusters": True, f"RiskThreshold{side}Clusters": limit}
     return settings
 
 
 def _inference(analysis: Analysis) -> Settings:
-    family, replicates, reported = family_of(analysis.models[0]), analysis.replicates, analysis.max_reported
+    family, replicates, reported = family_of(analysis.models[0]), analysis.replicates, analysis.reported.criterion
     if replicates not in (0, 9) and replicates % 1000 != 999:
-        raise _lacks(f"replicates={replicates}. Use 0, 9, or a number that ends in 999")
-    direction = "both" if family == Family.MULTINOMIAL else analysis.direction
+        raise lacks(f"replicates={replicates}. Use 0, 9, or a number that ends in 999")
     settings: Settings = {
-        "ScanAreas": _code(DIRECTIONS, direction),
         "MonteCarloReps": replicates,
         "PValueReportType": 2 if analysis.sequential else 1,
+        "EarlyTerminationThreshold": int(np.clip(analysis.alpha * (replicates + 1), 1, max(replicates, 1))),
         "ReportHierarchicalClusters": reported != "gini",
         "ReportGiniClusters": reported == "gini",
         "CriteriaForReportingSecondaryClusters": OVERLAPS.index(analysis.overlap),
     }
-    if family != Family.NORMAL and not family.has_categories:
-        settings["MinimumCasesInHighRateClusters"] = int(np.ceil(analysis.min_cases))
     if analysis.seed is not None:
         settings["RandomSeed"] = (options.resolve_seed(analysis.seed) - 1) % (2**31 - 2) + 1
-    if analysis.min_rr is not None:
-        if family not in (Family.POISSON, Family.BERNOULLI):
-            raise _lacks("min_rr in this model")
-        settings |= {"RiskLimitHighClusters": direction != "low", "RiskThresholdHighClusters": analysis.min_rr}
-        settings |= {"RiskLimitLowClusters": direction != "high", "RiskThresholdLowClusters": 1 / analysis.min_rr}
     if analysis.iterative:
-        if analysis.scans_time:
-            raise _lacks("an iterative scan that takes whole locations out of a scan in time")
+        if analysis.scans_time and family != Family.PERMUTATION:
+            raise lacks("an iterative scan in time, but for the permutation model")
+        if family == Family.POISSON and any(getattr(each, "strata", ()) for each in analysis.models):
+            raise lacks("strata that are standardised again in each round. Pass the expected cases as expected=")
         settings |= {"IterativeScan": True, "IterativeScanMaxIterations": MOST_ROUNDS}
-        settings["IterativeScanMaxPValue"] = analysis.alpha
-    if reported == "gini" and analysis.time is None and family in (Family.POISSON, Family.BERNOULLI):
-        settings |= {"SpatialMaxima": tuple(100 * CANDIDATE_SIZES), "GiniIndexClustersPValueCutOff": analysis.alpha}
+        periods = analysis.stage.study.periods
+        prospective = periods is not None and periods.time.prospective
+        settings["IterativeScanMaxPValue"] = periods.duration / analysis.alpha if prospective else analysis.alpha
+    if reported == "gini" and analysis.time is None and family in _WITH_GINI:
+        settings |= {
+            "SpatialMaxima": tuple(100 * analysis.stage.shares(reported)),
+            "GiniIndexClustersPValueCutOff": analysis.alpha,
+        }
     elif isinstance(reported, str):
-        raise _lacks(f"max_reported={reported!r} in this analysis. Give a share")
-    elif reported is not None:
-        settings |= {"UseReportOnlySmallerClusters": True, "MaxSpatialSizeInPopulationAtRisk_Reported": 100 * reported}
+        raise lacks(f"max_reported={reported!r} in this analysis. Give a share")
     return settings
 
 

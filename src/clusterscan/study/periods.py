@@ -175,8 +175,9 @@ class Periods:
 
     @property
     def middles(self) -> np.ndarray:
-        """Each piece's middle, in periods from that of a whole first one."""
-        return np.cumsum(self.shares) - self.shares / 2 + 0.5 - self.shares[0]
+        """Each piece's middle, in periods from that of a whole first one. As in SaTScan, joined days move none."""
+        shares = np.minimum(self.shares, 1)
+        return np.cumsum(shares) - shares / 2 + 0.5 - shares[0]
 
     @property
     def first_is_whole(self) -> bool:
