@@ -240,7 +240,7 @@ def test_a_geopackage_that_is_being_edited_is_not_replaced(tmp_path):
 @pytest.mark.parametrize(
     ("results", "name", "reason"),
     [
-        (pd.DataFrame(), "a.xlsx", "names no format"),
+        (pd.DataFrame(), "a.docx", "names no format"),
         (pd.DataFrame(), "nowhere/a.gpkg", "no folder"),
         (pd.DataFrame(), ".", "is a folder"),
         ([1], "a.gpkg", "not a list"),

@@ -117,15 +117,17 @@ def test_local_moran_colours_each_label():
     local = cs.local_moran(grid(), "cases", seed=1)
     ax = cs.plot.local_moran(local)
     assert local.label[0] == "High-High"
+    colors = {"High-High": "#b2182b", "Low-Low": "#2166ac", "High-Low": "#f4a582", "Low-High": "#92c5de"}
     for row in local.drop_duplicates("label").index:
-        assert color_at(ax, *middles(local)[row]) == styling.MORAN[local.label[row]][1]
+        assert color_at(ax, *middles(local)[row]) == colors.get(local.label[row], "#f7f7f7")
 
 
 def test_layers_hold_only_findings_whatever_their_crs():
     local = cs.local_moran(grid().to_crs(3857), "cases", seed=1)
     ax = cs.plot.layers({"Chance": scanned("chance"), "Scan": scanned("circle"), "Moran": local})
-    moran = f"Moran: {(local.p_value <= 0.05).sum()} (p ≤ 0.05, uncorrected)"
-    assert legend_of(ax)[1:] == ["Chance: none (p ≤ 0.05)", "Scan: 1 (p ≤ 0.05)", moran]
+    high, low = (local.label.str.startswith(side).sum() for side in ("High", "Low"))
+    moran = [f"Moran, {side} (p ≤ 0.05, uncorrected)" for side in (f"high: {high}", f"low: {low}")]
+    assert legend_of(ax)[1:] == ["Chance: none (p ≤ 0.05)", "Scan: 1 (p ≤ 0.05)", *moran]
     assert edge_colors(ax) & set(styling.DISTINCT) == set(styling.DISTINCT[1:3])
     assert ax.get_xlim()[1] < 14
 

@@ -112,7 +112,7 @@ def test_the_interactive_map_crosses_the_antimeridian_and_needs_no_crs():
     assert 178 < west < east < 184
     source = scanned("no_crs").explore().get_root().render()
     assert "L.CRS.Simple" in source
-    assert "tileLayer" not in source
+    assert "L.tileLayer(" not in source
 
 
 def test_a_report_is_self_contained_and_keeps_text_as_text(tmp_path):

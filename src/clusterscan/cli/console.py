@@ -18,7 +18,8 @@ JSON_FORMAT = 1
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document in place of the tables.")
 debug_option = click.option("--debug", is_flag=True, help="Show the traceback of an error.")
 _OPTIONS = [
-    click.option("-o", "--output", type=Path, metavar="FILE", help="Export here, such as result.gpkg."),
+    click.option("-o", "--output", type=Path, metavar="FILE", help="Export here, such as result.gpkg, .xlsx or .png."),
+    click.option("--name", "place_name", metavar="COLUMN", help="Show these names in place of the ids."),
     click.option("--report", type=Path, metavar="FILE", help="Write an HTML report here."),
     click.option("--no-input", is_flag=True, help="Leave the input, which may be rows of patients, out of all output."),
     click.option("--overwrite", is_flag=True, help="Replace the output of an earlier run."),

@@ -12,13 +12,15 @@ import pandas as pd
 import clusterscan as cs
 
 from ..errors import DataWarning
+from ..plot.saving import is_picture, write_picture
 from ..reporting.page import write_report
 from ..reporting.sections import Signals
 from ..results.access import is_scan, notes_of, record_of
 from ..results.clusters import clusters_from
 from ..results.findings import findings_from
-from ..results.privacy import without_input
-from ..study.cautions import collecting, leave_notes
+from ..results.naming import holds_column, with_named_centers
+from ..results.privacy import may_locate_people, without_input
+from ..study.cautions import caution, collecting, leave_notes
 from .arguments import Arguments
 from .console import Console
 from .plan import Plan, Step
@@ -34,6 +36,7 @@ def execute(
     overwrite: bool,
     no_input: bool,
     strict: bool = False,
+    place_name: str | None = None,
 ) -> None:
     """The options outrank the plan's own. One analysis that fails does not stop the others."""
     plan = replace(
@@ -44,7 +47,7 @@ def execute(
         include_input=plan.include_input and not no_input,
     )
     check_targets(plan)
-    export = partial(cs.export, overwrite=plan.overwrite, include_input=plan.include_input)
+    export = partial(_export, plan=plan, place_name=place_name)
     results: dict[str, pd.DataFrame] = {}
     rules: list[Signals | None] = []
     arguments = Arguments(plan, results)
@@ -59,7 +62,7 @@ def execute(
             rules.append(_own_rule(step, result, signals))
             outcome = Outcome(step, result if plan.include_input else without_input(result), signals, filters)
             record = as_record(outcome, with_cases=console.as_json and plan.include_input)
-            console.result(record, as_text(outcome))
+            console.result(record, as_text(outcome._replace(result=_named(outcome.result, plan, place_name))))
             if step.output is not None:
                 export(result, step.output)
                 console.wrote(step.output)
@@ -69,8 +72,31 @@ def execute(
             console.wrote(export(everything, plan.output))
     if plan.report is not None and results:
         with console.attempting():
-            write_report(everything, plan.report, rules, overwrite=plan.overwrite, include_input=plan.include_input)
+            write_report(
+                everything,
+                plan.report,
+                rules,
+                overwrite=plan.overwrite,
+                include_input=plan.include_input,
+                name=place_name,
+            )
             console.wrote(plan.report)
+
+
+def _export(results: Any, path: Path, plan: Plan, place_name: str | None) -> Path:
+    if is_picture(path):
+        return write_picture(results, path, overwrite=plan.overwrite, include_input=plan.include_input, name=place_name)
+    return cs.export(results, path, overwrite=plan.overwrite, include_input=plan.include_input)
+
+
+def _named(result: pd.DataFrame, plan: Plan, place_name: str | None) -> pd.DataFrame:
+    """The names of points may be those of patients."""
+    if not is_scan(result) or (may_locate_people(result) and not plan.include_input):
+        return result
+    if place_name is not None and not holds_column(result, place_name):
+        caution(f"The places have no column {place_name!r}, so their ids are shown.")
+        return result
+    return with_named_centers(result, place_name)
 
 
 def _analysed(step: Step, arguments: Arguments, *, strict: bool) -> tuple[pd.DataFrame, list[str]]:

@@ -7,8 +7,9 @@ from pathlib import Path
 from ..errors import InputError
 from ..exporting.destination import checked_suffix, destination_of, require_free
 from ..exporting.earlier import with_companions
-from ..exporting.layers import scan_layer_names
+from ..exporting.layers import layer_names_of_test, scan_layer_names
 from ..files import is_same, require_room
+from ..plot.saving import earlier_picture, is_picture
 from ..reporting.page import checked_name, earlier_report
 from ..satscan.saving import files_named_in, table_paths
 from .plan import Plan, Step
@@ -25,8 +26,10 @@ def check_targets(plan: Plan) -> None:
     histories = [step.history for step in plan.steps if step.history]
     inputs = list(_inputs(plan))
     _refuse_shared([*([each] for each in named), *tables], inputs, histories)
+    pictures = [path for path, _ in exports if is_picture(path)]
+    exports = [(path, steps) for path, steps in exports if not is_picture(path)]
     for path, _ in exports:
-        checked_suffix(path)
+        checked_suffix(path, ".png")
     for path in named:
         if path.exists() and not plan.overwrite:
             raise InputError(f"{path} exists. Pass --overwrite to replace it.")
@@ -38,13 +41,15 @@ def check_targets(plan: Plan) -> None:
     _refuse_shared([[*each.files, *each.earlier] for each in destinations], inputs, histories)
     for each in destinations:
         require_free(each, overwrite=plan.overwrite)
+    for path in pictures:
+        require_room([path], earlier_picture(path), overwrite=plan.overwrite)
     if plan.report:
         require_room([plan.report], earlier_report(plan.report), overwrite=plan.overwrite)
 
 
 def _layers(name: str | None, step: Step, plan: Plan) -> list[str]:
     if step.method not in ("scan", "satscan"):
-        return [name or step.method]
+        return layer_names_of_test(name, step.method)
     return scan_layer_names(name)[: None if plan.include_input else 1]
 
 

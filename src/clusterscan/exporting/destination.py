@@ -13,7 +13,7 @@ from .earlier import ENDINGS, earlier_files, side_file, with_companions
 from .formats import geopackage
 from .layers import file_names
 
-_SUFFIXES = (".gpkg", ".shp", ".geojson", ".parquet", ".geoparquet", ".kml", ".csv")
+_SUFFIXES = (".gpkg", ".shp", ".geojson", ".parquet", ".geoparquet", ".kml", ".csv", ".xlsx")
 
 
 @dataclass(frozen=True)
@@ -26,9 +26,10 @@ class Destination:
     earlier: list[Path]
 
 
-def checked_suffix(path: Path) -> str:
+def checked_suffix(path: Path, *others: str) -> str:
+    """`others` are formats that the caller writes itself."""
     if path.suffix.lower() not in _SUFFIXES:
-        raise InputError(f"The suffix of {path.name} names no format. Use one of: {', '.join(_SUFFIXES)}.")
+        raise InputError(f"The suffix of {path.name} names no format. Use one of: {', '.join([*_SUFFIXES, *others])}.")
     return path.suffix.lower()
 
 
@@ -86,7 +87,7 @@ def _numbered(name: str) -> Iterator[str]:
 
 def _files_of(path: Path, layers: list[str]) -> list[Path]:
     suffix = path.suffix.lower()
-    if suffix in (".gpkg", ".kml"):
+    if suffix in (".gpkg", ".kml", ".xlsx"):
         return [path]
     files = [each for name in file_names(path, layers) for each in with_companions(path.with_name(name))]
     return files + [side_file(path)] * (suffix in ENDINGS)

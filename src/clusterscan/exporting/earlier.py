@@ -14,6 +14,7 @@ from ..files import text_after
 from .formats.globe import GEOJSON_ABOUT, KML_ABOUT
 from .formats.shapefile import COMPANIONS, INDEXES
 from .formats.stamps import kind_of, version_of
+from .formats.workbook import stamp_of
 from .layers import file_names, scan_layer_names
 
 #: Formats with no room for a stamp have a side file, which lists the others. These go with each one that it lists.
@@ -39,7 +40,7 @@ def earlier_files(path: Path) -> list[Path]:
         return _listed_files(path)
     about = _stamp_in(path)
     found = [path] if about else []
-    if path.suffix.lower() == ".kml":
+    if path.suffix.lower() in (".kml", ".xlsx"):
         return found
     # Each file bears the stamp itself, so it is known even when the first has been deleted.
     for each in sorted(path.parent.iterdir()):
@@ -99,6 +100,8 @@ def _stamp_text(path: Path) -> str:
             return path.read_text(encoding="utf-8")
         case ".geojson":
             return (text_after(path, GEOJSON_ABOUT.encode()) or b"").decode()
+        case ".xlsx":
+            return stamp_of(path)
         case ".kml":
             return html.unescape((text_after(path, KML_ABOUT.encode()) or b"").partition(b"</value>")[0].decode())
     import pyarrow.parquet

@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from .formats import geopackage, shapefile
 from .formats.globe import write_geojson, write_kml
 from .formats.stamps import stamp
 from .formats.tables import write_csv, write_parquet
+from .formats.workbook import write_workbook
 from .layers import Layer, file_names, layer_names, layers_of, recorded_settings
 from .stored.results import has_input, store
 
@@ -41,8 +43,8 @@ def export(
         A scan, the frame of a test, or ``{layer name: result}``. A scan has the layers ``clusters``,
         ``cluster_areas``, ``locations`` and ``cases``; under a name, ``<name>``, ``<name>_areas`` and so on.
     path : str or Path
-        Its suffix picks the format: .gpkg, .shp, .geojson, .parquet, .kml or .csv. Where a file holds one layer, the
-        first goes in `path` and each other in ``<stem>_<layer>`` beside it.
+        Its suffix picks the format: .gpkg, .shp, .geojson, .parquet, .kml, .csv or .xlsx. Where a file holds one
+        layer, the first goes in `path` and each other in ``<stem>_<layer>`` beside it.
     overwrite : bool
         Replace an earlier export. Other files, and the other layers and styles of a GeoPackage, are never replaced.
         If writing fails, everything stays as it was.
@@ -81,6 +83,12 @@ def export(
                 raise InputError(f"Another program wrote to {target} meanwhile, so it stays as it is. Export again.")
         elif suffix == ".kml":
             write_kml(layers, folder / target.name, _about(named, destination))
+        elif suffix == ".xlsx":
+            summaries = {destination.layers[name][0]: _summary(result) for name, result in named.items()}
+            # Without their shapes, a scan's areas would only repeat its clusters.
+            repeats = [destination.layers[name][1:2] for name, result in named.items() if is_scan(result)]
+            sheets = [layer for layer in layers if [layer.name] not in repeats]
+            write_workbook(sheets, folder / target.name, {**_about(named, destination), "summaries": summaries})
         else:
             _write_apart(layers, folder, destination, _about(named, destination))
         publish(folder, target, overwrite=overwrite, ours=destination.earlier)
@@ -111,6 +119,14 @@ def _layers(destination: Destination, name: str | None, result: pd.DataFrame) ->
     if cases.name != usual:
         caution(f"The name {usual!r} is taken, so the clusters' cases are in the layer {cases.name!r}.")
     return layers
+
+
+def _summary(result: Any) -> list[str]:
+    """Without the notes. A frame that is no result, or that has lost its input or its columns, has none."""
+    with suppress(InputError):
+        if hasattr(type(result), "summary"):
+            return [line for line in result.summary().splitlines() if not line.startswith("Note: ")]
+    return []
 
 
 def _about(named: Mapping[str | None, pd.DataFrame], destination: Destination) -> dict[str, Any]:

@@ -17,9 +17,10 @@ import shapely
 
 from ..errors import InputError
 from ..results.access import alpha_of, is_scan, notes_of, record_of, sides_of
-from ..results.backdrop import backdrop_of, figure_of, rows_are_people
+from ..results.backdrop import backdrop_of, place_theme, place_values, rows_are_people
 from ..results.frames import json_safe
 from ..results.listing import cases_up_to, on_the_map
+from ..results.themes import CERTAINTY, contours_of
 from ..study.cautions import silenced
 from .fields import distinct_names, fields_of
 from .styles.places import case_style, shaded_style
@@ -78,10 +79,15 @@ def scan_layer_names(name: str | None) -> list[str]:
     return [name, f"{name}_areas", f"{name}_locations", f"{name}_cases"]
 
 
+def layer_names_of_test(name: str | None, test: str) -> list[str]:
+    return [name or test, *[f"{name}_contours" if name else "contours"] * (test == "risk_surface")]
+
+
 def layer_names(name: str | None, result: pd.DataFrame, *, with_input: bool = True) -> list[str]:
     """The layers of a result. `name` is its key, if it came in a mapping."""
     if not is_scan(result):
-        return [name or str(recorded_settings(result).get("test") or "results")]
+        test = str(recorded_settings(result).get("test") or "results")
+        return layer_names_of_test(name, test)[: 2 if {"contour", "label", "geometry"} <= set(result.columns) else 1]
     return scan_layer_names(name)[: None if with_input else 1]
 
 
@@ -89,7 +95,9 @@ def layers_of(names: Sequence[str], result: pd.DataFrame) -> list[Layer]:
     """A layer for each of `names`, which stand for those of `layer_names`."""
     settings = recorded_settings(result)
     if not is_scan(result):
-        return [replace(layer_of(names[0], result, settings), notes=notes_of(result))]
+        layers = [layer_of(names[0], result, settings)]
+        layers += [layer_of(each, contours_of(result), settings, "contours") for each in names[1:]]
+        return [replace(layer, notes=notes_of(result)) for layer in layers]
     # After filtering, an unnamed index only repeats what the column "cluster" says.
     clusters = result.reset_index(drop=True) if result.index.names == [None] else result
     if settings["direction"] == "both":
@@ -103,22 +111,28 @@ def layers_of(names: Sequence[str], result: pd.DataFrame) -> list[Layer]:
 
 
 def _locations(name: str, clusters: pd.DataFrame, settings: Mapping[str, Any]) -> Layer:
-    """An outbreak or a trend does not show in a place's totals, so such scans are shaded as `plot.clusters` does."""
-    layer, analysis = layer_of(name, clusters.locations, settings, "places"), record_of(clusters).analysis
-    if analysis.time is None or analysis.window is None or rows_are_people(analysis):
+    """Shaded as `plot.clusters` does. A line list with one kind of people marks the clusters' patients."""
+    layer, record = layer_of(name, clusters.locations, settings, "places"), record_of(clusters)
+    analysis = record.analysis
+    if record.certainty is not None:
+        return replace(layer, style=shaded_style(CERTAINTY, {}, ""))
+    if analysis.window is None:
         return layer
     with silenced():
-        values, during = backdrop_of(clusters if "p_value" in clusters.columns else clusters.assign(p_value=np.nan))
-    figure = figure_of(analysis, values)
-    if figure is None or (figure.counts is None and not figure.bands):
+        if rows_are_people(analysis):
+            values, during = place_values(analysis), ""
+        else:
+            values, during = backdrop_of(clusters if "p_value" in clusters.columns else clusters.assign(p_value=np.nan))
+        theme = place_theme(analysis, values)
+    if theme is None or (theme.numbers == "observed" and (values["observed"] > 0).all()):
         return layer
     wanted = _IN_PERIOD if during else {"trend_in": "trend_in"}
-    own = [each for each in wanted if each in values]
+    own = [each for each in wanted if each in values and (during or each not in layer.table.column_names)]
     added = dict(zip(own, distinct_names([wanted[each] for each in own], layer.table.column_names), strict=True))
     table = layer.table
-    for field, column in zip(added.values(), fields_of(values[own]).columns, strict=True):
+    for field, column in zip(added.values(), fields_of(values[own]).columns if own else [], strict=True):
         table = table.append_column(field, column)
-    return replace(layer, table=table, style=shaded_style(figure, added.get(figure.column, figure.column), during))
+    return replace(layer, table=table, style=shaded_style(theme, added, during))
 
 
 def _cases(name: str, clusters: pd.DataFrame, settings: Mapping[str, Any]) -> Layer:

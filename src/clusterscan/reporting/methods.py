@@ -1,16 +1,12 @@
-"""The methods paragraph of a scan or a test."""
+"""The methods paragraph of a scan."""
 
 from dataclasses import dataclass, field
-from numbers import Integral
 from typing import Any
 
-import pandas as pd
-
-from ..results.access import alpha_of, record_of, settings_in
-from ..results.methods import method_named
-from ..results.summary import name_of, period_of, reported_limits, scan_name, sought, window_name
+from ..results.access import alpha_of, record_of
+from ..results.summary import period_of, reported_limits, scan_name, sought, window_name
 from ..surveillance.replay import PROSPECTIVE_SCAN
-from ..wording import Source, counted, listed
+from ..wording import Source, counted
 from . import references
 
 _OVERLAPS = {
@@ -21,8 +17,6 @@ _OVERLAPS = {
     "no_mutual_centers": "do not both hold the centre of a more likely one and have their centre in it{}",
     "any": "were the best at their centre, whatever they overlap",
 }
-_CORRECTIONS = {"bonferroni": "Bonferroni's correction", "fdr": "the false discovery rate"}
-_LONGEST_SETTING = 60
 
 
 @dataclass
@@ -117,33 +111,3 @@ def _selection(clusters: Any, books: Bibliography) -> list[str]:
         rule = _OVERLAPS[analysis.overlap].format(" at the same time" * analysis.scans_time)
         sentences.append(f"Secondary clusters are reported if they {rule}.")
     return sentences
-
-
-def other_methods(result: pd.DataFrame, books: Bibliography) -> str:
-    settings = dict(settings_in(result))
-    if (test := settings.pop("test", None)) is None:
-        return "This table does not record how it was made."
-    correction = _CORRECTIONS.get(settings.pop("correction", None))
-    used = _settings(settings)
-    sentences = [f"{name_of(result)}{books.cite(*method_named(test).sources)}{f', with {used}' if used else ''}."]
-    if correction:
-        sentences.append(f"The column p_adjusted allows for the number of tests, by {correction}.")
-    return " ".join(sentences)
-
-
-def _settings(settings: dict[str, Any]) -> str:
-    """Such as "cases = deaths and population = births"."""
-    return listed([f"{name} = {text}" for name, value in settings.items() if (text := _setting(value))])
-
-
-def _setting(value: Any) -> str:
-    if value is None or value is False:
-        return ""
-    if isinstance(value, float):
-        return f"{value:.10g}"
-    if isinstance(value, list | tuple):
-        text = ", ".join(str(each) if isinstance(each, bool) else _setting(each) for each in value)
-        text = f"[{text}]" if len(value) > 1 else text
-    else:
-        text = str(value) if isinstance(value, str | Integral) else "(supplied)"
-    return text if len(text) <= _LONGEST_SETTING else f"{text[:_LONGEST_SETTING]}…"

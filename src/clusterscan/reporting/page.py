@@ -1,7 +1,7 @@
 """The report's page."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from importlib import resources
 from pathlib import Path
@@ -15,7 +15,8 @@ from .._version import __version__
 from ..errors import InputError
 from ..files import path_of, publish, require_room, staging, text_after
 from ..plot.figures import named, off_screen
-from ..plot.significance_maps import ground_of, is_mappable, share_ground
+from ..plot.maps.significance import can_share, ground_of, share_ground
+from ..results.naming import require_name
 from ..results.styling import DISTINCT
 from .methods import Bibliography
 from .sections import Choices, Picture, Signals, section_of
@@ -33,8 +34,9 @@ def report(
     basemap: Any = False,
     overwrite: bool = False,
     include_input: bool = True,
+    name: Hashable | None = None,
 ) -> Path:
-    """Write one HTML page with each result's findings, map, table, charts, and methods with citations.
+    """Write one HTML page with each result's findings, map, table, members, charts, and methods with citations.
 
     The page holds its pictures, runs no script and loads nothing, so it can be mailed, archived and printed. Its maps
     show every location, **which may be the homes of patients**.
@@ -52,7 +54,9 @@ def report(
     overwrite : bool
         Replace an earlier report. Any other file is never replaced. If writing fails, the file stays as it was.
     include_input : bool
-        False leaves out the maps of points, and the ids, groups and dates of a local test's rows.
+        False leaves out the maps and members of points, and the ids, groups and dates of a local test's rows.
+    name : str, optional
+        A column with the places' names, to show in place of their ids. Names that repeat are followed by the id.
 
     Returns
     -------
@@ -69,7 +73,14 @@ def report(
     True
     """
     write_report(
-        results, path, title=title, notes=notes, basemap=basemap, overwrite=overwrite, include_input=include_input
+        results,
+        path,
+        title=title,
+        notes=notes,
+        basemap=basemap,
+        overwrite=overwrite,
+        include_input=include_input,
+        name=name,
     )
     return Path(path)
 
@@ -95,13 +106,15 @@ def write_report(
     basemap: Any = False,
     overwrite: bool,
     include_input: bool,
+    name: Hashable | None = None,
 ) -> None:
     """`report`, for results that may each be judged by a rule for a signal."""
     target = path_of("path", path)
     checked_name(Path(path))
     require_room([target], earlier_report(target), overwrite=overwrite)
-    results, choices = named(results), Choices(Bibliography(), basemap, None, include_input)
-    mapped = {name: result for name, result in results.items() if is_mappable(result) and choices.may_map(result)}
+    results, choices = named(results), Choices(Bibliography(), basemap, None, include_input, name)
+    require_name(results.values(), name)
+    mapped = {key: result for key, result in results.items() if can_share(result) and choices.may_map(result)}
     together, overview = len(mapped) > 1 and share_ground(mapped.values()), None
     with off_screen():
         if together:
@@ -109,8 +122,8 @@ def write_report(
         if together and len(mapped) <= len(DISTINCT):
             overview = Picture.of(plot.layers(mapped, basemap=basemap, title=""), "What each analysis found.")
         sections = [
-            section_of(str(name), result, choices, rule)
-            for (name, result), rule in zip(results.items(), signals or [None] * len(results), strict=True)
+            section_of(str(heading), result, choices, rule)
+            for (heading, result), rule in zip(results.items(), signals or [None] * len(results), strict=True)
         ]
     template = (resources.files(__package__) / "page.html").read_text(encoding="utf-8")
     page = jinja2.Template(template, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined).render(

@@ -1,8 +1,5 @@
 """The figure by which each location is shaded under the clusters, in our own maps and in exported layers alike."""
 
-import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -10,23 +7,20 @@ import pandas as pd
 import shapely
 
 from ..study.layout import Region
-from ..wording import number
-from . import styling
+from . import styling, themes
 from .access import alpha_of, extents_of, floats, record_of
+from .naming import category_column
 from .summary import notable, period_of
+from .themes import Theme
 
 if TYPE_CHECKING:
     from ..scanning.analysis import Analysis
 
 
-@dataclass(frozen=True)
-class Figure:
-    """A column of `place_values`, and its classes: `bands` of numbers, or labels and how often each occurs."""
-
-    column: str
-    title: str
-    bands: Sequence[styling.Band] = ()
-    counts: pd.Series | None = None
+_PEOPLE = (
+    styling.Band("No case", "#c8c8c8", high=0, size=0.6, grey="#ffffff"),
+    styling.Band("Case", "#303030", low=0, rank=1, marker="^", size=1.5, grey="#000000"),
+)
 
 
 class Backdrop(NamedTuple):
@@ -65,38 +59,19 @@ def rows_are_people(analysis: "Analysis") -> bool:
     return bool(single) and are_points(np.asarray(analysis.gdf.geometry.array))
 
 
-def figure_of(analysis: "Analysis", values: pd.DataFrame) -> Figure | None:
-    """The figure that suits the model's columns. Its classes are the same for any periods."""
+def place_theme(analysis: "Analysis", values: pd.DataFrame) -> Theme | None:
+    """The colours that suit the columns of `place_values`. Their classes are the same for any periods."""
     if "dominant" in values:
-        whole = place_values(analysis)
+        whole, column = place_values(analysis), category_column(analysis)
         counts = pd.Series({name.removeprefix("obs_"): whole[name].sum() for name in whole if name.startswith("obs_")})
-        return Figure(
-            "dominant", "Category" if rows_are_people(analysis) else "Category with the highest risk", (), counts
-        )
+        title = "Category" if rows_are_people(analysis) else "Category with the highest risk"
+        return themes.categories(title + f" ({column})" * bool(column), "dominant", counts)
     if "trend_in" in values:
-        return Figure("trend_in", "Trend in each place (%)", fifths(floats(values, "trend_in")))
+        return themes.fifths("Trend in each place (%)", "trend_in", floats(values, "trend_in"))
+    if "rr" in values and rows_are_people(analysis):
+        return Theme("Locations", _PEOPLE, "observed")
     if "rr" in values:
-        return Figure("rr", "Relative risk in each place", styling.RELATIVE_RISK)
+        return themes.risks("Relative risk in each place", "rr")
     if "mean_in" in values:
-        return Figure("mean_in", "Mean in each place", fifths(floats(place_values(analysis), "mean_in")))
+        return themes.fifths("Mean in each place", "mean_in", floats(place_values(analysis), "mean_in"))
     return None
-
-
-def fifths(values: np.ndarray) -> list[styling.Band]:
-    """Classes that each hold a fifth of the values. There are none if the values do not vary."""
-    known = values[np.isfinite(values)]
-    if not len(known) or not np.ptp(known):
-        return []
-    cuts = np.unique([float(f"{cut:.4g}") for cut in np.quantile(known, np.arange(1, 5) / 5)])
-    words = [f"{number(low)} to {number(high)}" for low, high in itertools.pairwise(cuts)]
-    words = [f"{number(cuts[0])} or less", *words, f"Over {number(cuts[-1])}"]
-    colors = [band.color for band in styling.RELATIVE_RISK]
-    edges, picks = [-np.inf, *cuts, np.inf], np.linspace(0, len(colors) - 1, len(words)).round().astype(int)
-    return [styling.Band(text, colors[picks[at]], *edges[at : at + 2]) for at, text in enumerate(words)]
-
-
-def label_colors(counts: pd.Series) -> dict[str, str]:
-    """A colour for each label in `counts`. If they are too many, the rarest get none."""
-    crowded = len(counts) > len(styling.DISTINCT)
-    kept = (counts.nlargest(len(styling.DISTINCT) - 1) if crowded else counts).index
-    return dict(zip(kept, styling.DISTINCT, strict=False))

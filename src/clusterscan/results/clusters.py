@@ -239,6 +239,7 @@ class Clusters(Recorded, gpd.GeoDataFrame):
         tiles: Any = "OpenStreetMap",
         attr: str | None = None,
         m: Any = None,
+        name: Any = None,
         **keywords: Any,
     ) -> Any:
         """An interactive map of the clusters over each location's own risk.
@@ -255,11 +256,14 @@ class Clusters(Recorded, gpd.GeoDataFrame):
             The background map and its credit, as for ``folium.Map``. None draws no background.
         m : folium.Map, optional
             A map to add to.
+        name : str, optional
+            A column of the scanned frame with the places' names, to show in place of their ids.
 
         Returns
         -------
         folium.Map
-            The browser fetches its scripts and tiles from the internet.
+            Its page holds its scripts, so it works offline. Only the background comes from the internet, and
+            OpenStreetMap's is left out when the page is opened as a file, since its servers refuse those.
 
         Examples
         --------
@@ -268,12 +272,13 @@ class Clusters(Recorded, gpd.GeoDataFrame):
         >>> type(clusters.explore(tooltip="name")).__name__
         'Map'
         """
-        from ..plot import interactive
+        from ..plot.web import interactive
 
         if column is not None or keywords or self._record is None:
             tooltip = True if isinstance(tooltip, tuple) and not tooltip else tooltip
+            keywords |= {} if name is None else {"name": name}  # To geopandas it is the layer's name.
             return interactive.by_column(self, column, tooltip=tooltip, tiles=tiles, attr=attr, m=m, **keywords)
-        return interactive.explore(self, show, tooltip, tiles, attr, m)
+        return interactive.explore(self, show, tooltip, tiles, attr, m, name)
 
     def __repr__(self) -> str:
         return display.plain_text(self) or super().__repr__()

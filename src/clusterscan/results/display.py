@@ -38,6 +38,13 @@ def heading(name: Any) -> str:
     return f"Relative risk: {name[3:]}" if str(name).startswith("rr_") else HEADINGS.get(name, str(name))
 
 
+def withheld(table: pd.DataFrame) -> pd.DataFrame:
+    """An anonymized frame, whose missing figures say that they are missing on purpose."""
+    table = pd.DataFrame(table)
+    gaps = [name for name, values in table.items() if values.isna().any() and pd.api.types.is_numeric_dtype(values)]
+    return table.assign(**{name: table[name].astype(object).where(table[name].notna(), "withheld") for name in gaps})
+
+
 def units(clusters: Any) -> dict[str, str]:
     """Headings that depend on how the scan counts time."""
     time = record_of(clusters).analysis.time

@@ -67,6 +67,12 @@ class GeoFindings(_Findings, gpd.GeoDataFrame):
 
     _metadata = [*gpd.GeoDataFrame._metadata, "_record"]  # noqa: RUF012
 
+    def explore(self, column: Any = None, **keywords: Any) -> Any:
+        """``GeoDataFrame.explore``, on a page that works offline. Anonymized clusters are numbered outlines."""
+        from ..plot.web import interactive
+
+        return interactive.explore_test(self, column, **keywords)
+
 
 def findings_from(frame: pd.DataFrame) -> Any:
     """The frame itself as a result, whose settings and notes are its present ``attrs``."""

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..models.dispersion.advice import advice
 from ..windows.centers import length_text
-from ..wording import Text, capital, counted, distance, listed, recurrence_text, span, verdict
+from ..wording import Text, capital, counted, distance, listed, number, recurrence_text, span, verdict
 from .access import alpha_of, distinct, is_scan, notes_of, p_values_of, record_of, settings_in, sides_of
 from .methods import method_named
 

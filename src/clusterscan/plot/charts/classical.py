@@ -9,18 +9,18 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from ..errors import InputError
-from ..results import styling
-from ..results.access import alpha_of, floats, p_values_of, settings_in
-from ..results.findings_summary import is_chart
-from ..results.summary import name_of
-from ..study import columns
-from ..wording import number
-from .charting import finish, time_axis
-from .figures import INK, MUTED, named, one_axes
-from .outlines import DASHED
-from .shading import swatch
-from .significance_maps import moran_shading
+from ...errors import InputError
+from ...results import styling
+from ...results.access import alpha_of, floats, p_values_of, settings_in
+from ...results.findings_summary import is_chart
+from ...results.summary import name_of
+from ...study import columns
+from ...wording import number
+from ..charting import finish, time_axis
+from ..figures import INK, MUTED, named, one_axes
+from ..maps.outlines import DASHED
+from ..maps.places import panels_of, theme_from
+from ..shading import Shading
 
 _BLUE, _ORANGE = styling.DISTINCT[:2]
 _MOST_MARKERS = 100
@@ -211,16 +211,19 @@ def moran_scatter(result: pd.DataFrame, ax: Axes | None = None, *, title: str = 
     >>> cs.plot.moran_scatter(local).get_legend().get_texts()[-1].get_text()
     'Slope 0.249'
     """
-    shading = moran_shading(result)
+    shading = Shading.of(theme_from(result, "local_moran"), result)
+    if len(list(panels_of(result))) > 1:
+        by = settings_in(result)["by"]
+        raise InputError(f"The result has several groups of {by!r}, each tested on its own. Plot one at a time.")
     value, lag, ax = floats(result, "std_value"), floats(result, "std_lag"), one_axes(ax, 7.5, 4.6)
     order = shading.drawing_order()
     order = order[np.isfinite(value + lag)[order]]
     ax.scatter(value[order], lag[order], 24, list(shading.colors()[order]), edgecolors=MUTED, linewidths=0.4, zorder=3)
     ax.axhline(0, color=MUTED, linewidth=0.6)
     ax.axvline(0, color=MUTED, linewidth=0.6)
-    entries = [(swatch(color, point=True), words) for words, color in shading.legend()]
+    entries = [(shading.swatch(band._replace(marker="o", size=1), True), band.label) for band in shading.legend()]
     if len(order) and np.ptp(value[order]):
         slope, intercept = np.polyfit(value[order], lag[order], 1)
         ends = np.array([value[order].min(), value[order].max()])
         entries.append((ax.plot(ends, intercept + slope * ends, color=INK, linewidth=1.2)[0], f"Slope {number(slope)}"))
-    return finish(ax, title, "Standardised value", "Its neighbours' value", entries, shading.title)
+    return finish(ax, title, "Standardised value", "Its neighbours' value", entries, shading.theme.title)

@@ -12,20 +12,27 @@ import shapely
 from branca.element import MacroElement
 from jinja2 import Template
 
-from ..results import styling
-from ..results.access import alpha_of, extents_of
-from ..results.display import HEADINGS, cell, heading, units
-from ..results.summary import name_of
-from ..study import columns
-from .canvas import View
-from .figures import require_scan
-from .outlines import MOST_NUMBERED, Outline, outlines_of, shown
-from .shading import Shading, backdrop
+from ...results import styling
+from ...results.access import alpha_of, extents_of, is_scan, parts_of
+from ...results.display import HEADINGS, cell, heading, units, withheld
+from ...results.naming import place_names, with_named_centers
+from ...results.summary import name_of
+from ...study import columns
+from ..figures import require_scan
+from ..maps.outlines import MOST_NUMBERED, Outline, is_anonymized, outlines_of, shown
+from ..maps.view import View
+from ..shading import Shading, backdrop
+from .offline import map_over
 
 _INERT = str.maketrans({mark: f"&#{ord(mark)};" for mark in "{}`$\\"})
 _MOST_FIELDS, _MOST_HIDDEN = 14, 50
 #: With no CRS the map is laid on a square of this many pixels at zoom 0.
 _PLANE = 64
+#: The keywords of geopandas' ``explore`` that are about the map and not the layer.
+_OF_THE_MAP = (
+    "tiles", "attr", "width", "height", "control_scale", "location", "zoom_start", "min_zoom", "max_zoom",
+    "prefer_canvas", "zoom_control",
+)  # fmt: skip
 _UNSHOWN = ("cluster", "statistic", "llr", "p_gumbel", "obs_exp", "angle", "axis_ratio", "radius")
 
 
@@ -63,36 +70,40 @@ def by_column(frame: gpd.GeoDataFrame, column: Any, **keywords: Any) -> folium.M
         if not isinstance(keywords.get(keyword, True), int):
             keywords[keyword] = [inert(name) for name in _names(keywords[keyword])]
     column = names.get(column, column) if isinstance(column, str) else column
+    if keywords.get("m") is None and len(table):
+        own = {name: keywords.pop(name) for name in _OF_THE_MAP if name in keywords}
+        ground = {"crs": "Simple", "tiles": None} if table.crs is None else {}
+        own = {"control_scale": True, "tiles": "OpenStreetMap", "attr": None, **own, **ground}
+        page = keywords["m"] = map_over(**own, **keywords.pop("map_kwds", {}))
+        west, south, east, north = (table if table.crs is None else table.to_crs(4326)).total_bounds.tolist()
+        if "location" not in own and "zoom_start" in own:
+            page.location = [(south + north) / 2, (west + east) / 2]
+        elif "location" not in own:
+            page.fit_bounds([[south, west], [north, east]])
     return table.rename(columns=names).explore(column, **keywords)
 
 
-def explore(clusters: Any, show: str, tooltip: Any, tiles: Any, attr: str | None, m: folium.Map | None) -> folium.Map:
+def explore(
+    clusters: Any, show: str, tooltip: Any, tiles: Any, attr: str | None, m: folium.Map | None, name: Any = None
+) -> folium.Map:
     analysis, alpha = require_scan(clusters), alpha_of(clusters)
-    extra = {name: columns.column(analysis.gdf, name).astype(str).array for name in _names(tooltip)}
+    extra = {each: columns.column(analysis.gdf, each).astype(str).array for each in _names(tooltip)}
+    titles, clusters = place_names(clusters, name), with_named_centers(clusters, name)
     # A large map can have thousands of weak clusters, each of which would add its outline to the page.
     clusters = clusters.iloc[np.union1d(shown(clusters, show, alpha), np.arange(min(len(clusters), _MOST_HIDDEN)))]
     first, outlines = shown(clusters, show, alpha), outlines_of(clusters, "all", None)
     places, windows = _web_shapes(analysis.gdf, clusters)
-    if m is None:
-        flat = clusters.crs is None
-        ground = {"crs": "Simple", "tiles": None} if flat else {"tiles": tiles, "attr": attr, "control_scale": True}
-        m = folium.Map(prefer_canvas=True, zoom_snap=0.25, **ground)
-        west, south, east, north = shapely.total_bounds([*places, *windows[first]]).tolist()
-        m.fit_bounds([[south, west], [north, east]], padding=(20, 20), max_zoom=16)
-        switches = folium.LayerControl(collapsed=False)
-    else:
-        switches = None
+    switches = folium.LayerControl(collapsed=False) if m is None else None
+    m = _map_of(places, clusters.crs, tiles, attr) if m is None else m
 
     values, shading = backdrop(clusters)
-    values = values[[name for name in values if name not in _UNSHOWN and not name.startswith(("obs_", "exp_"))]]
+    values = values[[each for each in values if each not in _UNSHOWN and not each.startswith(("obs_", "exp_"))]]
     within = np.full(len(places), "", dtype=object)
     extents = extents_of(clusters)
     for each in reversed(outlines):
         within[extents[each.position].rows] = f"In cluster {each.number}: {each.details}"
     records = pd.DataFrame({**extra, **values}, index=values.index).to_dict("records")
-    tips = [
-        _tip(id_, row, alpha, note) for id_, row, note in zip(analysis.stage.study.ids, records, within, strict=True)
-    ]
+    tips = [_tip(title, row, alpha, note) for title, row, note in zip(titles, records, within, strict=True)]
     fill = {"color": styling.BORDER, "weight": 0.5, "fillOpacity": 0.75}
     order = shading.drawing_order()
     styles = [{**fill, "fillColor": color} for color in shading.colors()[order]]
@@ -101,17 +112,44 @@ def explore(clusters: Any, show: str, tooltip: Any, tiles: Any, attr: str | None
     significant = [each for each in outlines if each.significant]
     on = [each for each in outlines if not each.significant and each.position in first]
     off = [each for each in outlines if not each.significant and each.position not in first]
-    for name, some, visible in (
+    for kind, some, visible in (
         ("Other clusters", off, False),
         (on and on[0].kind, on, True),
         ("Significant clusters", significant, True),
     ):
         if some:
-            _cluster_layer(clusters, windows, some, folium.FeatureGroup(inert(name), show=visible)).add_to(m)
+            _cluster_layer(clusters, windows, some, folium.FeatureGroup(inert(kind), show=visible)).add_to(m)
     _Legend(_legend(name_of(clusters), outlines, shading)).add_to(m)
     if switches is not None:
         switches.add_to(m)
     return m
+
+
+def explore_test(frame: Any, column: Any, **keywords: Any) -> folium.Map:
+    if is_anonymized(frame) and column is None and set(keywords) <= {"show", "tiles", "attr", "m"}:
+        return _anonymized(frame, **keywords)
+    return by_column(frame, column, **keywords)
+
+
+def _anonymized(
+    frame: Any, show: str = "significant", tiles: Any = "OpenStreetMap", attr: str | None = None, m: Any = None
+) -> folium.Map:
+    """Numbered outlines, and nothing under them."""
+    outlines, (windows,) = outlines_of(frame, show, None), _web_shapes(frame)
+    m = _map_of(windows, frame.crs, tiles, attr) if m is None else m
+    if outlines:
+        _cluster_layer(frame, windows, outlines, folium.FeatureGroup("Clusters")).add_to(m)
+    _Legend(_legend(name_of(frame), outlines)).add_to(m)
+    return m
+
+
+def _map_of(shapes: Any, crs: Any, tiles: Any, attr: str | None) -> folium.Map:
+    ground = {"crs": "Simple", "tiles": None} if crs is None else {"tiles": tiles, "control_scale": True}
+    page = map_over(attr=attr, prefer_canvas=True, zoom_snap=0.25, **ground)
+    if len(shapely.get_coordinates(shapes)):
+        west, south, east, north = shapely.total_bounds(shapes).tolist()
+        page.fit_bounds([[south, west], [north, east]], padding=(20, 20), max_zoom=16)
+    return page
 
 
 def _names(names: Any) -> list:
@@ -158,11 +196,12 @@ def _layer(shapes: np.ndarray, tips: list[str], styles: list[dict], **keywords: 
 def _cluster_layer(clusters: Any, windows: np.ndarray, outlines: list[Outline], group: Any) -> Any:
     """Outlines alone, so that the pointer still reaches the places inside."""
     rows, alpha = [each.position for each in outlines], alpha_of(clusters)
-    shown_columns = [
-        name for name in clusters if name not in _UNSHOWN and (name in HEADINGS or str(name).startswith("rr_"))
-    ]
+    risks = [f"rr_{each}" for each in parts_of(require_scan(clusters))] if is_scan(clusters) else []
+    shown_columns = [name for name in clusters if name not in _UNSHOWN and (name in HEADINGS or name in risks)]
     shown_columns.sort(key=lambda name: name != "p_value")
-    records = pd.DataFrame(clusters[shown_columns]).iloc[rows].rename(columns=units(clusters)).to_dict("records")
+    table = pd.DataFrame(clusters[shown_columns]).iloc[rows]
+    table = table.rename(columns=units(clusters)) if is_scan(clusters) else withheld(table)
+    records = table.to_dict("records")
     tips = [
         _tip(f"Cluster {each.number}: {each.kind}", row, alpha) for each, row in zip(outlines, records, strict=True)
     ]
@@ -175,24 +214,25 @@ def _cluster_layer(clusters: Any, windows: np.ndarray, outlines: list[Outline], 
     for each, tip in zip(outlines[:MOST_NUMBERED], tips, strict=False):
         if len(points := shapely.get_coordinates(windows[each.position])):
             badge = (
-                f'<div style="background:white;border:1px solid;border-radius:10px;color:{each.color};'
+                f'<div style="background:{each.color};border:1px solid white;color:white;'
                 f'font:bold 12px/18px sans-serif;text-align:center">{each.number}</div>'
             )
             icon = folium.DivIcon(badge, icon_size=(20, 20), icon_anchor=(10, 18))
-            folium.Marker(points[points[:, 1].argmax(), ::-1].tolist(), icon=icon, tooltip=tip).add_to(group)
+            folium.Marker(
+                points[points[:, 1].argmax(), ::-1].tolist(), icon=icon, tooltip=tip, z_index_offset=-1000 * each.number
+            ).add_to(group)
     return group
 
 
-def _legend(title: str, outlines: list[Outline], shading: Shading) -> str:
+def _legend(title: str, outlines: list[Outline], shading: Shading | None = None) -> str:
     def entry(style: str, words: str) -> str:
         return f'<span style="display:inline-block;width:18px;vertical-align:middle;{style}"></span> {inert(words)}'
 
     lines = [f"<b>{inert(title)}</b>"]
     for each in {each.kind: each for each in outlines}.values():
         lines.append(entry(f"border-top:{'3px solid' if each.significant else '2px dashed'} {each.color}", each.kind))
-    lines += [f"<b>{inert(line)}</b>" for line in shading.title.splitlines()]
-    lines += [
-        entry(f"height:12px;opacity:.75;border:1px solid #bbb;background:{color}", words)
-        for words, color in shading.legend()
-    ]
+    if shading is not None:
+        lines += [f"<b>{inert(line)}</b>" for line in shading.theme.title.splitlines()]
+        box = "height:12px;opacity:.75;border:1px solid #bbb;background:"
+        lines += [entry(box + band.color, band.label) for band in shading.legend()]
     return "<br>".join(lines)

@@ -1,6 +1,6 @@
 """Charts of a scan."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,18 +10,19 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from ..errors import InputError
-from ..results import styling
-from ..results.access import alpha_of, extents_of, floats, p_values_of, parts_of, record_of
-from ..results.clusters import Clusters
-from ..results.summary import notable, period_of
-from ..scanning.sizes import CRITERIA
-from ..study import options
-from ..study.layout import Region
-from ..wording import counted, number, verdict
-from .charting import finish, time_axis
-from .figures import INK, MUTED, one_axes, panels, require_scan, set_title
-from .outlines import DASHED, outlines_of
+from ...errors import InputError
+from ...results import styling
+from ...results.access import alpha_of, extents_of, floats, p_values_of, parts_of, record_of
+from ...results.clusters import Clusters
+from ...results.naming import with_named_centers
+from ...results.summary import notable, period_of
+from ...scanning.sizes import CRITERIA
+from ...study import options
+from ...study.layout import Region
+from ...wording import counted, number, verdict
+from ..charting import finish, time_axis
+from ..figures import INK, MUTED, one_axes, panels, require_scan, set_title
+from ..maps.outlines import DASHED, outlines_of
 
 _BARS, _MOST_MARKED = "#bdbdbd", 5
 _CRITERIA = {"scic1": "SCIC1", "scic2": "SCIC2", "elbow": "Elbow", "mcs_p": "MCS-P", "mchs_p": "MCHS-P", "gini": "Gini"}
@@ -35,6 +36,7 @@ def time_series(
     category: Any = None,
     alpha: float | None = None,
     title: str | None = None,
+    name: Hashable | None = None,
 ) -> Axes:
     """Chart the observed and expected cases at a cluster's locations in every period, with its own dates marked.
 
@@ -49,7 +51,7 @@ def time_series(
         Its number. By default, the most likely in the frame.
     category : optional
         The category or data stream to count. By default the cluster's dominant category, or all streams together.
-    alpha, title
+    alpha, title, name
         As for `clusters`.
 
     Returns
@@ -68,7 +70,7 @@ def time_series(
     if analysis.time is None:
         raise InputError("This scan has no time. Scan with time=cs.Time(...) to chart a cluster's cases over time.")
     if not len(clusters):
-        return _nothing(ax, "No cluster to chart" if title is None else title)
+        return nothing(ax, "No cluster to chart" if title is None else title)
     numbers = clusters["cluster"].tolist()
     if cluster is not None and cluster not in numbers:
         raise InputError(f"There is no cluster {cluster!r} in this frame. Its first numbers are {numbers[:10]}.")
@@ -102,7 +104,10 @@ def time_series(
         ax.yaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
     per = time.unit_word if time.step == 1 else counted(time.step, time.unit_word)
     tested = verdict(p_values_of(one)[0], alpha_of(one, alpha))
-    title = f"Cluster {outline.number} over time ({tested})" if title is None else title
+    around = (
+        "" if name is None or "center" not in one else f", around {with_named_centers(one, name)['center'].iloc[0]},"
+    )
+    title = f"Cluster {outline.number}{around} over time ({tested})" if title is None else title
     return finish(ax, title, "Step" * (time.unit == "step"), f"{subject} per {per}", entries)
 
 
@@ -134,7 +139,7 @@ def _accent(outline: str) -> str:
     return styling.significance(direction="low" if outline == styling.LOW else "high")[1].color
 
 
-def _nothing(ax: Axes | None, title: str) -> Axes:
+def nothing(ax: Axes | None, title: str) -> Axes:
     ax = one_axes(ax, height=0.6)
     set_title(ax, title)
     ax.set_axis_off()

@@ -1,0 +1,1 @@
+"""Maps on matplotlib axes."""
