@@ -67,10 +67,12 @@ class GeoFindings(_Findings, gpd.GeoDataFrame):
 
     _metadata = [*gpd.GeoDataFrame._metadata, "_record"]  # noqa: RUF012
 
-    def explore(self, column: Any = None, **keywords: Any) -> Any:
+    def explore(self, column: Any = None, *others: Any, **keywords: Any) -> Any:
         """``GeoDataFrame.explore``, on a page that works offline. Anonymized clusters are numbered outlines."""
         from ..plot.web import interactive
 
+        if others:
+            return super().explore(column, *others, **keywords)
         return interactive.explore_test(self, column, **keywords)
 
 

@@ -105,7 +105,7 @@ def _drawing(symbol: Symbol, dimension: int) -> tuple[str, str, dict[str, Any]]:
     if dimension == 0:
         name, angle = _MARKERS[symbol.marker]
         size = round(symbol.size * (1 if name in ("circle", "square") else 1.25), 2)
-        options |= {"name": name, "angle": angle, "size": size, "outline_width": min(symbol.width, 0.25)}
+        options |= {"name": name, "angle": angle, "size": size, "outline_width": min(symbol.width, 0.1)}
         return "marker", "SimpleMarker", options
     return "fill", "SimpleFill", {**options, "outline_width": symbol.width, "outline_style": dashes}
 
@@ -152,7 +152,7 @@ def _add_labels(root: Element, style: Style, dimension: int, quoted: Mapping[str
                 for each in quoted
                 if each.startswith("rr_")
             ]
-            text += f", ': RR ' || CASE {printable(' '.join(risks))} END" * bool(risks)
+            text += f", '\\nRR ' || CASE {printable(' '.join(risks))} END" * bool(risks)
         elif name == "rr":
             text += f", '\\nRR ' || {_risk(field)}"
         elif name != "signal":

@@ -99,7 +99,7 @@ _CAPTIONS: dict[str | None, tuple[str, ...]] = {
     "hulls": ("test",),
 }
 # A significant row's opacity and line width. Clusters and hulls lie over other layers, which must show through.
-_WEIGHTS: dict[str | None, tuple[float, float]] = {"windows": (0.05, 0.7), "areas": (0, 0.35), "hulls": (0, 0.8)}
+_WEIGHTS: dict[str | None, tuple[float, float]] = {"windows": (0.05, 0.7), "areas": (0, 0.4), "hulls": (0, 0.8)}
 _MOST_PANELS = 60
 
 
@@ -204,7 +204,7 @@ def solid(color: str) -> Symbol:
 
 
 def ring(color: str, width: float) -> Symbol:
-    return Symbol(color, 0, color, width, size=2.8)
+    return Symbol(color, 0, color, width, size=2.2)
 
 
 def within(field: str, band: styling.Band) -> tuple[Condition, ...]:
@@ -255,7 +255,7 @@ def _significance_rules(p: str | None, alpha: float, directions: list, role: str
     for hue, words, conditions in directions:
         *significant, rest = styling.significance(alpha, hue)
         for band in significant:
-            symbol = Symbol(band.color, opacity, band.color, width, size=1.8 if opacity else 2.8)
+            symbol = Symbol(band.color, opacity, band.color, width)
             rules.append(Rule(words + band.label, symbol, (*within(p, band), *conditions)))
     return [*rules, Rule(rest.label, _HOLLOW, within(p, rest)), Rule("Not tested", _HOLLOW)]
 

@@ -1,6 +1,5 @@
 """Interactive maps, with folium."""
 
-import html
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,8 +8,6 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from branca.element import MacroElement
-from jinja2 import Template
 
 from ...results import styling
 from ...results.access import alpha_of, extents_of, is_scan, parts_of
@@ -21,10 +18,10 @@ from ...study import columns
 from ..figures import require_scan
 from ..maps.outlines import MOST_NUMBERED, Outline, is_anonymized, outlines_of, shown
 from ..maps.view import View
-from ..shading import Shading, backdrop
+from ..shading import backdrop
+from .legend import inert, legend_of
 from .offline import map_over
 
-_INERT = str.maketrans({mark: f"&#{ord(mark)};" for mark in "{}`$\\"})
 _MOST_FIELDS, _MOST_HIDDEN = 14, 50
 #: With no CRS the map is laid on a square of this many pixels at zoom 0.
 _PLANE = 64
@@ -34,29 +31,6 @@ _OF_THE_MAP = (
     "prefer_canvas", "zoom_control",
 )  # fmt: skip
 _UNSHOWN = ("cluster", "statistic", "llr", "p_gumbel", "obs_exp", "angle", "axis_ratio", "radius")
-
-
-class _Legend(MacroElement):
-    _template = Template("""{% macro script(this, kwargs) %}
-        (function (legend) {
-            legend.onAdd = function () {
-                var box = L.DomUtil.create("div", "clusterscan-legend");
-                box.style.cssText = "background:#fffe;padding:6px 10px;border-radius:4px;font:12px/1.5 sans-serif";
-                box.innerHTML = {{ this.content|tojson }};
-                return box;
-            };
-            legend.addTo({{ this._parent.get_name() }});
-        })(L.control({position: "bottomright"}));
-        {% endmacro %}""")
-
-    def __init__(self, content: str) -> None:
-        super().__init__()
-        self.content = content
-
-
-def inert(text: Any) -> str:
-    """Text that stays text in HTML, in JavaScript's template strings, and in folium's second pass through Jinja."""
-    return html.escape(str(text)).translate(_INERT)
 
 
 def by_column(frame: gpd.GeoDataFrame, column: Any, **keywords: Any) -> folium.Map:
@@ -119,7 +93,7 @@ def explore(
     ):
         if some:
             _cluster_layer(clusters, windows, some, folium.FeatureGroup(inert(kind), show=visible)).add_to(m)
-    _Legend(_legend(name_of(clusters), outlines, shading)).add_to(m)
+    legend_of(name_of(clusters), outlines, shading).add_to(m)
     if switches is not None:
         switches.add_to(m)
     return m
@@ -139,7 +113,7 @@ def _anonymized(
     m = _map_of(windows, frame.crs, tiles, attr) if m is None else m
     if outlines:
         _cluster_layer(frame, windows, outlines, folium.FeatureGroup("Clusters")).add_to(m)
-    _Legend(_legend(name_of(frame), outlines)).add_to(m)
+    legend_of(name_of(frame), outlines).add_to(m)
     return m
 
 
@@ -222,17 +196,3 @@ def _cluster_layer(clusters: Any, windows: np.ndarray, outlines: list[Outline], 
                 points[points[:, 1].argmax(), ::-1].tolist(), icon=icon, tooltip=tip, z_index_offset=-1000 * each.number
             ).add_to(group)
     return group
-
-
-def _legend(title: str, outlines: list[Outline], shading: Shading | None = None) -> str:
-    def entry(style: str, words: str) -> str:
-        return f'<span style="display:inline-block;width:18px;vertical-align:middle;{style}"></span> {inert(words)}'
-
-    lines = [f"<b>{inert(title)}</b>"]
-    for each in {each.kind: each for each in outlines}.values():
-        lines.append(entry(f"border-top:{'3px solid' if each.significant else '2px dashed'} {each.color}", each.kind))
-    if shading is not None:
-        lines += [f"<b>{inert(line)}</b>" for line in shading.theme.title.splitlines()]
-        box = "height:12px;opacity:.75;border:1px solid #bbb;background:"
-        lines += [entry(box + band.color, band.label) for band in shading.legend()]
-    return "<br>".join(lines)

@@ -7,8 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import folium
+from branca.colormap import ColorMap
 from branca.element import Element, MacroElement
 from jinja2 import Template
+
+from .legend import colour_bar
 
 #: The links that folium adds to every page, but that only its `Icon` needs.
 _FOR_ICONS = re.compile("awesome|glyphicons")
@@ -64,6 +67,9 @@ class Map(folium.Map):
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**keywords)
         self.default_js, self.default_css = [], []
+
+    def add_child(self, child: Element, name: str | None = None, index: int | None = None) -> Any:
+        return super().add_child(colour_bar(child) if isinstance(child, ColorMap) else child, name, index)
 
     def render(self, **keywords: Any) -> None:
         if _has_icons(self.to_dict()):
