@@ -74,7 +74,7 @@ def getis_ord(
     -------
     GeoDataFrame
         `gdf` with `statistic` (the neighbourhood's share of the column's total; missing if a value is negative), `z`,
-        `p_value`, `p_normal` (from `z`; too small where values are skewed), `n_locs` (the row and its neighbours) and
+        `p_value`, `p_normal` (the approximation from `z`, as ArcGIS has it), `n_locs` (the row and its neighbours) and
         `label`: "Hot spot", "Cold spot", "Not significant", or "Not tested" with the reason in `note`. `gi_bin` is
         ±3, ±2 or ±1 for a p-value of at most 0.01, 0.05 or 0.1, with the sign of `z`, and otherwise 0.
 
