@@ -12,7 +12,7 @@ from scipy import stats
 
 import clusterscan as cs
 from clusterscan.engine import p_values
-from studies.calibration import charts, classical, gumbel, measuring, nulls, publishing, scans
+from studies.calibration import charts, classical, gumbel, hot_spots, measuring, nulls, publishing, scans
 
 APPROXIMATIONS = ["p_normal", "p_poisson", "p_fisher", "p_chi2"]
 COUNT_CHARTS = [each for each in charts.DESIGNS if each.test != "prospective_knox"]
@@ -97,6 +97,12 @@ def test_the_check_catches_a_test_whose_null_is_wrong():
     assert too_liberal(tallies(overdispersed)) == ["p_value"]
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("design", hot_spots.DESIGNS, ids=name)
+def test_hot_spot_methods_hold_their_level(design):
+    assert too_liberal(tallies(design)) == []
+
+
 def test_local_moran_holds_its_level_with_few_cases():
     assert measuring.measure(named("local_moran: rates, 20 cases"), 100, seed=1).rate[0] < 0.05
 
@@ -166,6 +172,6 @@ def test_intervals_are_wilsons_and_allow_for_repeats():
 def test_the_page_shows_the_full_study():
     page, results = publishing.PAGE.read_text(encoding="utf-8"), pd.read_csv(publishing.RESULTS)
     assert publishing.with_tables(page) == page
-    designs = [*scans.DESIGNS, *gumbel.TAILS, *classical.DESIGNS, *charts.DESIGNS]
+    designs = [*scans.DESIGNS, *gumbel.TAILS, *classical.DESIGNS, *hot_spots.DESIGNS, *charts.DESIGNS]
     assert set(map(name, designs)) == set(map(name, results.itertuples()))
-    assert results.datasets.min() >= 2000
+    assert (results.datasets >= np.where(results.section == "hot spots", 600, 2000)).all()

@@ -8,7 +8,7 @@ from functools import partial
 import click
 import pandas as pd
 
-from . import charts, classical, gumbel, remedies, scans
+from . import charts, classical, gumbel, hot_spots, remedies, scans
 from .measuring import measure
 from .publishing import RESULTS, publish
 
@@ -24,6 +24,7 @@ def main(datasets: int, replicates: int, only: str) -> None:
         "remedy": (remedies.DESIGNS, partial(measure, datasets=datasets * 3 // 10)),
         "interval": (remedies.INTERVALS, partial(remedies.measure_interval, datasets=datasets // 20)),
         "classical": (classical.DESIGNS, partial(measure, datasets=datasets)),
+        "hot spots": (hot_spots.DESIGNS, partial(measure, datasets=datasets * 3 // 10)),
         "chart": (charts.DESIGNS, partial(measure, datasets=datasets)),
     }
     jobs = {

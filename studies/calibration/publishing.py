@@ -9,7 +9,7 @@ import pandas as pd
 RESULTS = Path(__file__).with_name("results.csv")
 PAGE = Path(__file__).parents[2] / "docs" / "validation.md"
 PAGES = (PAGE, PAGE.with_name("false-signals.md"))
-_SECTIONS = {"scan": "Scans", "classical": "Classical tests", "chart": "Charts"}
+_SECTIONS = {"scan": "Scans", "classical": "Classical tests", "hot spots": "Hot spots and rates", "chart": "Charts"}
 
 
 def publish() -> None:
