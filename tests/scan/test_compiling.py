@@ -10,7 +10,7 @@ import sys
 import numba
 import pytest
 
-from clusterscan.engine.compiling import compiler
+from clusterscan.engine.compiling import compiler, is_compiled
 
 SOURCE = """
 from numba import types
@@ -50,10 +50,10 @@ def fresh(tmp_path, monkeypatch):
 
 def compiles(module):
     """Whether getting the right answers took any compiling."""
-    before = compiler.passes
+    before = compiler.finished
     assert module.double(4) == 8
     assert ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)(module.triple.address)(4) == 12
-    return compiler.passes > before
+    return compiler.finished > before
 
 
 DAMAGE = {
@@ -78,6 +78,14 @@ def test_damaged_files_are_replaced(fresh, tmp_path, damage, suffix, sealed):
         path.write_bytes(DAMAGE[damage](path.read_bytes()))
     assert compiles(fresh())
     assert not compiles(fresh())
+
+
+def test_asking_whether_a_call_is_compiled_compiles_nothing(fresh):
+    module = fresh()
+    assert not is_compiled(lambda: module.double(1))
+    assert not is_compiled(lambda: module.triple.address)
+    assert compiles(module)
+    assert is_compiled(lambda: fresh().double(1))
 
 
 def test_files_that_can_be_neither_read_nor_removed(fresh, tmp_path):

@@ -16,6 +16,39 @@ MODEL = cs.Poisson("cases", population="people")
 STOP = np.zeros(1, dtype=np.uint8)
 
 
+@pytest.mark.parametrize("model", [MODEL, cs.Normal("people"), cs.Exponential("people")], ids=repr)
+@pytest.mark.parametrize("window", [cs.Circle(), cs.Ellipse(shapes=[2], angles=[3], penalty=1)], ids=repr)
+def test_a_small_scan_is_the_same_before_the_lanes_are_compiled(towns, model, window, monkeypatch):
+    def scan():
+        return cs.scan(towns, model, window=window, direction="both", replicates=150, seed=1)
+
+    monkeypatch.setattr(job.allowance, "left", 0)
+    expected = scan()
+    monkeypatch.setattr(job.allowance, "left", np.inf)
+    monkeypatch.setattr(job, "is_compiled", lambda _: False)
+    monkeypatch.setattr(Draws, "sweep", None)
+    pd.testing.assert_frame_equal(found := scan(), expected, check_exact=True)
+    np.testing.assert_array_equal(found.simulated, expected.simulated)
+
+
+@pytest.mark.parametrize("direction", ["high", "low", "both"])
+@pytest.mark.parametrize("skew", [0.2, 1, 4, 12])
+@pytest.mark.parametrize(
+    "model",
+    [cs.Exponential("x"), cs.Exponential("x", censored="out"), cs.Normal("x"), cs.Normal("y", weights="x")],
+    ids=repr,
+)
+def test_the_bounds_on_skewed_values_change_no_maximum(model, skew, direction):
+    random = np.random.default_rng(4)
+    gdf = line(130, x=random.lognormal(0, skew, 130), y=random.normal(size=130), out=random.random(130) < 0.7)
+    work = job_of(gdf, model, window=cs.Circle(0.9), direction=direction)
+    datasets = work.null.draw((1,), range(40))
+    lanes = job.Lanes(Draws(work.null, [packing.tile_of(datasets)], 1), 0.0)
+    with Threads(1, Progress(False)) as threads:
+        work.visit(threads, None, lanes)
+    np.testing.assert_array_equal(lanes.maxima, work.maxima((1,), range(40), STOP))
+
+
 def line(count, **columns):
     return gpd.GeoDataFrame(
         columns, index=range(count), geometry=gpd.points_from_xy(np.arange(count) ** 1.1, [0] * count)

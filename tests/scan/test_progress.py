@@ -13,7 +13,7 @@ from clusterscan.engine.progress import Progress, listening
 
 @pytest.fixture
 def clock(monkeypatch):
-    state = SimpleNamespace(now=0.0, is_busy=False)
+    state = SimpleNamespace(now=0.0, is_busy=False, seconds=0.0)
     monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: state.now))
     monkeypatch.setattr(progress, "compiler", state)
     return state
@@ -42,8 +42,9 @@ def test_an_analysis_within_another_keeps_the_outer_one_alive(clock):
 
 def test_the_estimate_leaves_out_the_time_spent_compiling(clock, capsys):
     with Progress(True) as bar:
-        clock.now, clock.is_busy = 15.0, True
-        bar.advance(0.0)
+        bar.advance(0.0, 0.1)
+        clock.now, clock.is_busy, clock.seconds = 15.0, True, 15.0
+        bar.advance(0.0, 0.1)
         assert "compiling" in capsys.readouterr().err
         clock.now, clock.is_busy = 25.0, False
         bar.advance(0.25)
@@ -58,7 +59,9 @@ def test_a_run_of_over_ten_minutes_says_so_once_and_names_the_remedy(clock, shar
     with warnings.catch_warnings(record=True) as caught, Progress(False) as bar:
         warnings.simplefilter("always")
         bar.remedy = "Reduce max_size."
-        for clock.now in (5.0, 10.0):
+        clock.now = 100.0  # Preparations, which do not count.
+        bar.advance(0.0, 1e-9)
+        for clock.now in (105.0, 110.0):
             bar.advance(share, under_way)
     expected = [f"At its present pace this will take {said} or more. Reduce max_size."] if said else []
     assert [str(each.message) for each in caught] == expected

@@ -41,9 +41,10 @@ def random_scan(random):
 
 
 @pytest.mark.parametrize("seed", [*range(80), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(80, 600))])
-def test_the_lanes_give_the_plain_kernels_maxima(seed):
+def test_the_lanes_give_the_plain_kernels_maxima(seed, monkeypatch):
+    monkeypatch.setattr("clusterscan.engine.job.allowance.left", 0)
     size, clusters = random_scan(np.random.default_rng(seed))
     job, rounding = record_of(clusters).analysis.stage.job, 1e-9 + 1e-14 * size
-    vars(job.null)["series"] = None  # The plain kernel then takes the runs of periods one by one.
-    plain = [job._maximum((1, 0), number, np.zeros(1, dtype=np.uint8)) for number in range(CHECKED)]
+    rounding *= job.null.series is not None  # Series add the same numbers in another order.
+    plain = np.hstack([job.maxima((1, 0), range(n, n + 1), np.zeros(1, dtype=np.uint8)) for n in range(CHECKED)])
     np.testing.assert_allclose(record_of(clusters).maxima[:CHECKED], plain, rtol=rounding, atol=rounding)

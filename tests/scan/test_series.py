@@ -30,9 +30,11 @@ def assert_same_both_ways(monkeypatch, *arguments, rtol=1e-9, **keywords):
         ({"min_length": 9, "max_length": 60}, {"min_cases": 0, "window": cs.Circle(1.0)}),
         ({"prospective": True, "adjust_since": 40, "max_length": 20}, {"min_cases": 6, "min_rr": 1.2}),
         ({}, {"window": cs.Ellipse(shapes=[3], angles=[2], penalty=1), "max_reported": "scic1", "alpha": 0.9}),
+        ({}, {"direction": "both"}),
+        ({"min_length": 3}, {"direction": "low", "min_rr": 1.1}),
         ({}, {"window": cs.Zones({"a": [0, 1, 2], "b": [2, 5], "c": [7]})}),
     ],
-    ids=["plain", "lengths", "earlier-analyses", "ellipses-and-sizes", "zones"],
+    ids=["plain", "lengths", "earlier-analyses", "ellipses-and-sizes", "both", "low", "zones"],
 )
 @pytest.mark.parametrize("scale", [0.4, 4, 3000])
 @pytest.mark.parametrize("name", ENVELOPED)
@@ -75,8 +77,9 @@ def test_counts_too_large_for_narrow_sums(monkeypatch, mean):
         ({"max_length": 30}, {"min_cases": 5}),
         ({"min_length": 11, "max_length": 40}, {"min_rr": 1.5}),
         ({"prospective": True, "adjust_since": 95, "max_length": 25}, {"max_reported": 0.1}),
+        ({}, {"direction": "both"}),
     ],
-    ids=["plain", "min-cases", "lengths", "earlier-analyses"],
+    ids=["plain", "min-cases", "lengths", "earlier-analyses", "both"],
 )
 @pytest.mark.parametrize("model", [cs.SpaceTimePermutation(), cs.Bernoulli("case")], ids=repr)
 def test_blocks_of_windows_round_single_cases_change_nothing(monkeypatch, model, time, keywords):

@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike
 
 from .chains import Chains
 from .compiling import helper
-from .lanes import Pointer
+from .lanes import Pointer, larger, smaller
 
 
 class Grid(NamedTuple):
@@ -23,6 +23,7 @@ class Grid(NamedTuple):
     totals: np.ndarray  # [period, column]
     means: np.ndarray  # [channel]: a channel's null mean is this column...
     factors: np.ndarray  # [channel]: ...times this
+    least_strays: np.ndarray  # [channel]: its bound is given no stray below this
     periods: int
     shortest: int
     longest: int
@@ -67,7 +68,7 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
 @helper
 def spans_to(grid: Grid, end: int) -> tuple[int, int]:
     """The fewest and the most periods of a run that ends in `end`."""
-    return max(grid.shortest, end + 1 - grid.last_start), min(grid.longest, end + 1 - grid.first_start)
+    return larger(grid.shortest, end + 1 - grid.last_start), smaller(grid.longest, end + 1 - grid.first_start)
 
 
 @helper

@@ -5,18 +5,20 @@ import gc
 import importlib
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba.extending
-from numba.core import event
+from numba.core.compiler import Compiler
 from numba.core.errors import NumbaError
 
 from .caching import CacheFiles, fingerprint
 
 Function = TypeVar("Function", bound=Callable)
-_BETWEEN_PASSES = 0.25  # Seconds.
+_probing = ContextVar("probing", default=False)
 
 
 def _known(**options: bool) -> dict[str, bool]:
@@ -28,34 +30,61 @@ def _known(**options: bool) -> dict[str, bool]:
     return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
 
 
-class _Compiler(event.Listener):
-    """Follows numba's passes over this package's functions. They come one at a time, under numba's own lock."""
+class _WouldCompile(BaseException):
+    """Not an `Exception`, so that numba lets it pass."""
 
-    def __init__(self) -> None:
-        self.passes, self._depth, self._ended, self._collecting = 0, 0, -_BETWEEN_PASSES, False
+
+class _Activity:
+    """What numba has done for this package. It compiles one function at a time."""
+
+    under_way = finished = 0
+    _seconds = _since = 0.0
 
     @property
     def is_busy(self) -> bool:
-        return self._depth > 0 or time.monotonic() < self._ended + _BETWEEN_PASSES
+        return self.under_way > 0
 
-    def on_start(self, started: event.Event) -> None:
-        if self._depth or str(started.data.get("module")).startswith("clusterscan."):
-            if (
-                not self._depth
-            ):  # numba makes millions of objects, and looking for cycles would take a fifth of its time.
-                self._collecting = gc.isenabled()
-                gc.disable()
-            self.passes, self._depth = self.passes + 1, self._depth + 1
+    @property
+    def seconds(self) -> float:
+        return self._seconds + (time.monotonic() - self._since if self.is_busy else 0)
 
-    def on_end(self, _: event.Event) -> None:
-        if self._depth:
-            self._depth, self._ended = self._depth - 1, time.monotonic()
-            if self._collecting and not self._depth:
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        collecting, self._seconds, self._since = gc.isenabled(), self.seconds, time.monotonic()
+        self.under_way += 1
+        gc.disable()  # numba makes millions of objects, and looking for cycles would take a fifth of its time.
+        try:
+            yield
+        finally:
+            self._seconds, self._since = self.seconds, time.monotonic()
+            self.under_way, self.finished = self.under_way - 1, self.finished + 1
+            if collecting:
                 gc.enable()
 
 
-compiler = _Compiler()
-event.register("numba:run_pass", compiler)
+compiler = _Activity()
+
+
+class _Pipeline(Compiler):
+    """numba's own, which it enters only if the cache has nothing."""
+
+    def compile_extra(self, function: Callable) -> object:
+        if _probing.get():
+            raise _WouldCompile
+        with compiler.working():
+            return super().compile_extra(function)
+
+
+def is_compiled(call: Callable[[], object]) -> bool:
+    """Make a call, but give up if it needs code that is neither in this process nor on disk."""
+    token = _probing.set(True)
+    try:
+        call()
+    except _WouldCompile:
+        return False
+    finally:
+        _probing.reset(token)
+    return True
 
 
 class _Cached:
@@ -66,7 +95,7 @@ class _Cached:
 
     def __init__(self, function: Callable, **options: object) -> None:
         functools.update_wrapper(self, function)  # type: ignore[arg-type]
-        self._function, self._options = function, {"error_model": "numpy", **options}
+        self._function, self._options = function, {"error_model": "numpy", "pipeline_class": _Pipeline, **options}
         # numba watches only a function's own file. The cache is named after the function, so the name watches the rest.
         function.__qualname__ = f"{function.__name__}_{fingerprint(function.__module__):08x}"
         self._lock, self._failures = threading.RLock(), 0
@@ -87,8 +116,8 @@ class _Cached:
         if self._failures > 1 or not self._files.discard():
             self._files = None
 
-    def _seal(self, passes_before: int) -> None:
-        if compiler.passes > passes_before and self._files:
+    def _seal(self, finished: int) -> None:
+        if compiler.finished > finished and self._files:
             self._files.seal()
 
     def __reduce__(self) -> tuple:
@@ -109,7 +138,7 @@ class Kernel(_Cached):
             with self._lock:
                 if self._dispatcher is None:
                     self._dispatcher = numba.njit(cache=self._files is not None, **self._options)(self._function)
-                dispatcher, passes = self._dispatcher, compiler.passes
+                dispatcher, finished = self._dispatcher, compiler.finished
             try:
                 result = dispatcher(*arguments)
             except Exception as error:
@@ -121,7 +150,7 @@ class Kernel(_Cached):
                 elif not isinstance(error, OSError):  # Otherwise the code is compiled, and only saving it failed.
                     raise
             else:
-                self._seal(passes)
+                self._seal(finished)
                 return result
 
     @functools.cached_property
@@ -150,12 +179,12 @@ class Callback(_Cached):
     def address(self) -> int:
         with self._lock:
             while self._compiled is None:
-                passes, cache = compiler.passes, self._files is not None
+                finished, cache = compiler.finished, self._files is not None
                 try:
                     self._compiled = numba.cfunc(self._signature, cache=cache, **self._options)(self._function)
                 except Exception as error:
                     self._recover(error)
-                self._seal(passes)
+                self._seal(finished)
         return self._compiled.address
 
 

@@ -10,23 +10,22 @@ from .chains import Chains, nothing_found
 from .packing import Tile, pack, tile_of, widened
 from .problem import Additive
 from .series import sweep as by_series
-from .series.layout import Rows, joined, rows_of
+from .series.layout import Rows, joined
 from .sweep import DONE, STEP_TOO_LARGE, sweep
 
 
-def compact(problem: Additive, datasets: np.ndarray) -> Tile | Rows:
-    """Some data sets [cell, channel, lane], in less memory. For series, all but the last come in multiples of 16."""
-    return rows_of(problem.series, datasets[:, 0]) if problem.series else tile_of(datasets)
+def drawn(problem: Additive, seed: tuple[int, ...], replicates: range) -> Tile | Rows:
+    """Some replicates, in little memory. For series, all but the last come in multiples of 16."""
+    datasets = problem.cases(seed, replicates) if problem.lists_cases else problem.draw(seed, replicates)
+    return tile_of(datasets) if isinstance(datasets, np.ndarray) and not problem.series else problem.rows_of(datasets)
 
 
 class Draws:
     def __init__(self, problem: Additive, tiles: Sequence[Any], breadth: int, each: Callable = map) -> None:
-        """`tiles` come from `compact` or `tile_of`."""
+        """`tiles` come from `drawn` or `tile_of`."""
         self._problem, self._lock = problem, threading.Lock()
-        if series := problem.series:
-            self._rows = joined(
-                [tile if isinstance(tile, Rows) else rows_of(series, tile.counts[:, 0]) for tile in tiles]
-            )
+        if problem.series:
+            self._rows = joined([tile if isinstance(tile, Rows) else problem.rows_of(tile.counts) for tile in tiles])
             self.count = self._rows.lanes
         else:
             self.packed = pack(problem.grid, tiles, breadth, each)

@@ -1,25 +1,47 @@
 """One scan's two questions: the best windows in the data, and the largest statistic in each replicate."""
 
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from operator import attrgetter
 
 import numpy as np
 
 from ..study.limits import free_memory
 from .chains import SAME, Chains, ChainSource, nothing_found
-from .draws import Draws, compact
+from .compiling import is_compiled
+from .draws import Draws, drawn
 from .lanes import LANE_STEP
 from .problem import Additive, Problem
 from .series.layout import WIDTH
 from .threads import Threads
 
 _BATCH_BYTES, _TILE_BYTES = 2**29, 2**27
+_SINGLY_BYTES = 2**22
 _SHARE_OF_MEMORY = 0.2
 _MOST_LANES, _TILE_LANES = 1024, 128
 _TASKS_PER_THREAD, _MOST_TASKS = 4, 2048
-_INTERVALS_PER_TASK = 128
+_INTERVALS_PER_TASK, _EFFORT_PER_TASK = 128, 3e10
 _NO_LIMIT = np.array([np.inf])
+
+
+class Allowance:
+    """The plain kernel does a small job long before the lanes' kernel would be compiled, and gives the same maxima.
+
+    It does so until the jobs of this process have together cost about as much as compiling.
+    """
+
+    each, left = 2e8, 2e9
+
+    def covers(self, effort: float, lanes_are_ready: Callable[[], bool]) -> bool:
+        if effort > min(self.each, self.left) or lanes_are_ready():
+            return False
+        self.left -= max(effort, self.each / 10)
+        return True
+
+
+allowance = Allowance()
 
 
 class Lanes:
@@ -50,15 +72,33 @@ class Job:
     @cached_property
     def bytes_per_replicate(self) -> int:
         observed = self.null.observed
-        if (observed % 1).any():
+        if (observed != np.floor(observed)).any():
             return 8 * observed.size
-        return 2 * (min(observed.size, WIDTH * int(observed.sum())) if self.null.series else observed.size)
+        listed = isinstance(self.null, Additive) and self.null.series and self.null.rare
+        return 12 * int(observed.sum()) if listed else 2 * observed.size
+
+    @cached_property
+    def _samples(self) -> list[Chains]:
+        return [
+            self.windows.chains(center) for center in np.linspace(0, self.windows.count - 1, 5).astype(int)[1:-1, None]
+        ]
 
     @cached_property
     def breadth(self) -> int:
         """About how many locations the windows of a few neighbouring centres hold."""
-        sample = np.linspace(0, self.windows.count - 1, 5).astype(int)[1:-1, None]
-        return max(len(np.unique(self.windows.chains(center).members)) for center in sample) * 3 // 2
+        return max(len(np.unique(chains.members)) for chains in self._samples) * 3 // 2
+
+    @cached_property
+    def effort(self) -> float:
+        """About how many sums the plain kernel makes for one replicate."""
+        steps = self.windows.count * np.mean([len(chains.members) for chains in self._samples])
+        return float((steps + len(self.sizes)) * self.null.timeline.runs * self.null.observed.shape[1])
+
+    @property
+    def remedy(self) -> str:
+        settings = getattr(self.windows, "costly_settings", "the window's max_size or max_radius")
+        in_time = ", max_length (or use longer periods)" * (self.null.timeline.runs > 1)
+        return f"To shorten it, reduce {settings}{in_time} or the number of replicates."
 
     @cached_property
     def batch(self) -> int:
@@ -83,20 +123,41 @@ class Job:
         Returns each centre's best window within each size limit, as [centre, limit], and the replicates' maxima.
         """
         if not len(replicates) or not self.in_lanes:
-            found = self.visit(threads, limits, None, share / (len(replicates) + 1))
-            share -= share / (len(replicates) + 1)
-            maxima = threads.map(lambda number: self._maximum(seed, number, threads.stop), replicates, share)
-            return found, np.array(maxima, dtype=float)
+            return self._without_lanes(threads, limits, seed, replicates, share)
         null = self.null
         assert isinstance(null, Additive)
+        threads.map(attrgetter("effort"), [self])  # On a thread, so that the bar can tell of any compiling.
         shared = max(-(-len(replicates) // threads.count), _TILE_LANES // 4)
-        width = int(np.clip(_TILE_BYTES // max(4 * null.observed.size, 1), 1, min(shared, _TILE_LANES)))
+        width = int(
+            np.clip(
+                _TILE_BYTES // max(8 * self.bytes_per_replicate if null.lists_cases else 4 * null.observed.size, 1),
+                1,
+                min(shared, _TILE_LANES),
+            )
+        )
         width = max(width // WIDTH, 1) * WIDTH if null.series else width
         tiles = (replicates[start : start + width] for start in range(0, len(replicates), width))
-        drawn = threads.map(lambda tile: compact(null, null.draw(seed, tile)), tiles)
-        lanes = Lanes(Draws(null, drawn, self.breadth, threads.map), null.floor)
-        del drawn
+        lanes = Lanes(
+            Draws(null, threads.map(partial(drawn, null, seed), tiles), self.breadth, threads.map), null.floor
+        )
+        if not null.series and allowance.covers(self.effort * len(replicates), partial(self._probe, threads, lanes)):
+            return self._without_lanes(threads, limits, seed, replicates, share)
         return self.visit(threads, limits, lanes, share), lanes.maxima
+
+    def _probe(self, threads: Threads, lanes: Lanes) -> bool:
+        no_ends = np.zeros(0, dtype=np.int64)
+        return threads.map(is_compiled, [partial(lanes.sweep, self._samples[0], no_ends, threads.stop)])[0]
+
+    def _without_lanes(
+        self, threads: Threads, limits: np.ndarray | None, seed: tuple[int, ...], replicates: range, share: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        found = self.visit(threads, limits, None, share / (len(replicates) + 1))
+        size = max(min(_SINGLY_BYTES // max(self.bytes_per_replicate, 1), _TILE_LANES), 1) if self.in_lanes else 1
+        tiles = [replicates[start : start + size] for start in range(0, len(replicates), size)]
+        maxima = threads.map(
+            partial(self.maxima, seed, stop=threads.stop), tiles, share - share / (len(replicates) + 1)
+        )
+        return found, np.concatenate([np.empty(0), *maxima])
 
     def visit(self, threads: Threads, limits: np.ndarray | None, lanes: Lanes | None, share: float = 0.0) -> np.ndarray:
         """Make every chain once, for the data's search and for the lanes' sweep."""
@@ -106,7 +167,11 @@ class Job:
         ends = timeline.ends if lanes is None else timeline.replicate_ends
         # Each group of centres sums the periods anew, so tasks are first made by cutting time.
         cuts = 1 if self.null.series else min(len(ends), -(-len(ends) * timeline.longest // _INTERVALS_PER_TASK))
-        groups = self.windows.groups(-(-_TASKS_PER_THREAD * threads.count // cuts))
+        fewest = _TASKS_PER_THREAD * threads.count
+        if lanes is not None:  # Tasks of about a second soon show the pace.
+            effort = self.effort * lanes.draws.count / (timeline.runs / timeline.count if self.null.series else 1)
+            fewest = max(fewest, min(int(effort / _EFFORT_PER_TASK), _MOST_TASKS))
+        groups = self.windows.groups(-(-fewest // cuts))
         cuts = min(cuts, max(_MOST_TASKS // len(groups), 1))
         tasks = [(centers, some) for centers in groups for some in np.array_split(ends, cuts)]
 
@@ -169,6 +234,16 @@ class Job:
         dataset = self.null.draw(seed, range(number, number + 1))[:, :, 0]
         found = self._search(dataset, _NO_LIMIT, self.null.timeline.replicate_ends, stop)
         return float(found["statistic"].max(initial=self.null.floor))
+
+    def maxima(self, seed: tuple[int, ...], replicates: range, stop: np.ndarray) -> np.ndarray:
+        """From the plain kernel, on one thread. If the windows adapt to the counts, ask for one replicate at a time."""
+        if not isinstance(null := self.null, Additive):
+            return np.array([self._maximum(seed, number, stop) for number in replicates])
+        datasets, best = null.draw(seed, replicates), np.full(len(replicates), null.floor)
+        for centers in self.windows.groups(1):
+            if not stop[0]:
+                best = null.maxima(self.windows.chains(centers, datasets[:, :, 0]), datasets, best, stop)
+        return best
 
 
 def within_limits(found: np.ndarray) -> np.ndarray:

@@ -12,13 +12,12 @@ import numpy as np
 from .compiling import helper
 from .lanes import Pointer, at
 from .problem import Additive
-from .scoring import BOTH, HIGH, Scorer, bound, call_statistic, statistic
+from .scoring import BOTH, BOUND_AT, HIGH, STATISTIC_AT, TERM_AT, Scorer, bound, call_statistic, statistic
 
 _TINY = 1e-9
 # The judge's terms are a `Verdict`, these two, a record for each part, and the parts' weights.
 _FEWEST_HIGH, _FEWEST_LOW, _LEAST_RISK, _MOST_RISK, _BY_RATIO, _NET, _DIRECTION, _PARTS, _RECORDS = range(9)
 _ADDRESS, _CHANNEL, _COLUMN, _TERM, _CHANNELS, _COLUMNS, _TOTAL, _WEIGHTS, _RECORD = range(9)
-_TERM_IN_TABLE = 5
 
 
 class Verdict(NamedTuple):
@@ -49,23 +48,27 @@ class Judged(Additive):
     def __init__(self, problem: Additive, verdict: Verdict, tallies: Sequence[Tally | None]) -> None:
         vars(self).update(vars(problem))
         self._verdict, self._tallies = verdict, tallies
-        self._enveloped = self._enveloped and self._direction == HIGH and len(tallies) == 1
+        self._enveloped = self._enveloped and len(tallies) == 1
         vars(self).pop("series", None)
 
-    def scorer(self) -> Scorer:
-        plain, records, weights = super().scorer(), [], [np.empty(0)]
+    def scorer(self, bounded: bool = False) -> Scorer:
+        plain, records, weights = super().scorer(bounded), [], [np.empty(0)]
         sizes, start = np.diff(self._offsets, axis=0), _RECORDS + _RECORD * len(self._tallies)
         for row, (channel, column, term), size, tally in zip(
             plain.table, self._offsets, sizes, self._tallies, strict=False
         ):
             counted = (0, -1) if tally is None else (tally.total, start + sum(map(len, weights)))
             # An address has at most 52 bits, so a float holds it.
-            records += [row[0], channel, column, term - len(plain.terms), *size[:2], *counted]
+            records += [row[STATISTIC_AT], channel, column, term - len(plain.terms), *size[:2], *counted]
             weights += [] if tally is None else [tally.cases, tally.expected]
         own = [*self._verdict, self._direction, len(self._tallies), *records]
         table = np.vstack([plain.table, np.zeros_like(plain.table[0])])
-        table[:, 0] = _silent.address
-        table[-1, [0, 1, _TERM_IN_TABLE]] = _judge.address, _adds_nothing.address, len(plain.terms)
+        table[:, STATISTIC_AT] = _silent.address
+        table[-1, [STATISTIC_AT, BOUND_AT, TERM_AT]] = (
+            _judge.address,
+            bounded and _adds_nothing.address,
+            len(plain.terms),
+        )
         return plain._replace(table=table, terms=np.concatenate([plain.terms, own, *weights]), parts=len(table))
 
 

@@ -7,7 +7,6 @@ beside a vector stands for that number in every lane.
 
 import operator
 from collections.abc import Callable
-from itertools import compress
 from typing import Any, Protocol, Self, SupportsFloat
 
 from llvmlite import ir
@@ -66,25 +65,29 @@ def pointer(_: Any, array: Any) -> Any:
     return types.CPointer(array.dtype)(array), generate
 
 
+def _bare(kind: Any) -> Any:
+    if isinstance(kind, types.BaseNamedTuple):
+        return types.NamedTuple([_bare(each) for each in kind], kind.instance_class)
+    is_plain = isinstance(kind, types.Array) and isinstance(kind.dtype, types.Number)
+    if is_plain and kind.layout != "C":
+        raise TypeError("A kernel was given an array that is not contiguous.")
+    return types.CPointer(kind.dtype) if is_plain else kind
+
+
 @intrinsic
 def bare(_: Any, fields: Any) -> Any:
-    """A named tuple with pointers for its contiguous arrays of numbers.
+    """A named tuple with pointers for the arrays of numbers in it, and in the tuples that it holds.
 
     numba passes each array as seven or more arguments, so helpers that take these compile much sooner.
     """
-    plain = [isinstance(each, types.Array) and isinstance(each.dtype, types.Number) for each in fields]
-    if any(each.layout != "C" for each in compress(fields, plain)):
-        return None
-    kinds = [types.CPointer(each.dtype) if is_plain else each for each, is_plain in zip(fields, plain, strict=True)]
-    result = types.NamedTuple(kinds, fields.instance_class)
 
-    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        values = [builder.extract_value(args[0], place) for place in range(len(fields))]
-        for place in compress(range(len(values)), plain):
-            values[place] = context.make_array(fields[place])(context, builder, values[place]).data
-        return context.make_tuple(builder, result, values)
+    def stripped(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+        if isinstance(kind, types.BaseNamedTuple):
+            values = [stripped(context, builder, each, builder.extract_value(value, n)) for n, each in enumerate(kind)]
+            return context.make_tuple(builder, _bare(kind), values)
+        return value if _bare(kind) == kind else context.make_array(kind)(context, builder, value).data
 
-    return result(fields), generate
+    return _bare(fields)(fields), lambda context, builder, _, args: stripped(context, builder, fields, args[0])
 
 
 @intrinsic
@@ -143,20 +146,6 @@ def store(_: Any, target: Any, lanes: Any) -> Any:
         return context.get_dummy_value()
 
     return (types.none(target, lanes), generate) if target.dtype == lanes.dtype else None
-
-
-@intrinsic
-def prefetch(_: Any, source: Any) -> Any:
-    """Start to bring a cache line into the second-level cache."""
-
-    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        address = builder.bitcast(args[0], ir.IntType(8).as_pointer())
-        shape = ir.FunctionType(ir.VoidType(), [address.type] + [_INT32] * 3)
-        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=shape)
-        builder.call(function, [address, *map(_INT32, (0, 2, 1))])
-        return context.get_dummy_value()
-
-    return types.none(source), generate
 
 
 def _as(kind: Any, context: Any, builder: Any, value: Any, given: Any) -> Any:

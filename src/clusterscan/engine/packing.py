@@ -52,7 +52,9 @@ def pack(grid: Grid, tiles: Sequence[Tile], breadth: int, each: Callable = map) 
     count = sum(tile.counts.shape[2] for tile in tiles)
     blocks, row_bytes = -(-count // LANE_STEP), channels * LANE_STEP * np.dtype(form.stored).itemsize
     # Each run costs something for each chunk, and more with several channels, so chunks have a least width.
-    most = max(_CACHE_BYTES // max(row_bytes * breadth, 1), 2 if channels == 1 else 4)
+    most = max(
+        _CACHE_BYTES // max(row_bytes * breadth, 1), 1 if form.stored is np.float64 else 2 if channels == 1 else 4
+    )
     width = LANE_STEP * max(n for n in range(1, min(most, blocks) + 1) if not blocks % n)
     lanes = aligned((blocks * LANE_STEP // width, cells, channels, width), form.stored)
     centers = np.zeros((cells, channels)) if form.stored is np.float64 else _centers(grid, form.unit)

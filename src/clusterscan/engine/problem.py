@@ -8,14 +8,16 @@ from functools import cached_property
 import numpy as np
 
 from .cells import Grid, slab_for
-from .chains import Chains, Timeline
+from .chains import SAME, Chains, Timeline, nothing_found
 from .compiling import Callback
 from .nulls.randomness import Null, streams
+from .nulls.shuffling import Shuffled
 from .scoring import HIGH, LOW, Scorer, score_one
-from .search import Task, search
+from .search import Search, search
 from .series import sweep as by_series
-from .series.layout import Rows, Series, rows_of, series_of
+from .series.layout import Cases, Rows, Series, full_rows, listed_rows, series_of
 
+_RARE = 12
 _RUNS_PER_PERIOD = 4  # Series pay once there are this many runs for each period that has a cell.
 
 
@@ -70,6 +72,8 @@ class Part:
     null: Null
     envelope: Callback | None = None
     floor: float = 0.0
+    #: Whether the bound takes a negative stray, which says that a channel stayed that far on its mean's other side.
+    signed: bool = False
 
 
 class Additive(Problem):
@@ -79,7 +83,6 @@ class Additive(Problem):
         self.timeline, self.floor, self._direction = timeline, parts[0].floor, direction
         self.everywhere = np.arange(locations)
         self._nulls = [part.null for part in parts]
-        self._callbacks = [(part.statistic, part.bound, part.envelope) for part in parts]
         self._terms = np.concatenate([part.terms for part in parts], dtype=float)
         # Several parts share a scale column of their own, in front.
         widths = [(part.observed.shape[1], part.base.shape[1], len(part.terms)) for part in parts]
@@ -96,7 +99,12 @@ class Additive(Problem):
             base[self._rows[number], column:column_stop] = part.base[scanned[number]]
         base[:, 0] = base[:, self._offsets[:-1, 1]].sum(axis=1)
         plain = self.observed.shape[1] == base.shape[1] == 1
-        self._enveloped = plain and parts[0].envelope is not None and direction == HIGH
+        high, low = parts[0].envelope, getattr(parts[0].envelope, "low", None)
+        self._enveloped = plain and (high if direction == HIGH else low) is not None
+        high, low = (
+            each if self._enveloped and direction != -sign else None for each, sign in ((high, HIGH), (low, LOW))
+        )
+        self._callbacks = [(part.statistic, part.bound, high, low) for part in parts]
         period, location = np.divmod(cells, locations)
         self.grid = Grid(
             location=location,
@@ -105,12 +113,18 @@ class Additive(Problem):
             totals=np.column_stack([np.bincount(period, column, timeline.count) for column in base.T]).astype(float),
             means=np.array([self._offsets[n, 1] + column for n, part in enumerate(parts) for column, _ in part.means]),
             factors=np.array([factor for part in parts for _, factor in part.means], dtype=float),
+            least_strays=np.array([-np.inf if part.signed else 0.0 for part in parts for _ in part.means]),
             periods=timeline.count,
             shortest=timeline.shortest,
             longest=timeline.longest,
             first_start=timeline.start_range[0],
             last_start=timeline.start_range[1],
         )
+
+    @cached_property
+    def rare(self) -> bool:
+        """Whether so few cells have a case that a list of those is the quicker to read."""
+        return bool(_RARE * np.count_nonzero(self.observed) < self.observed.size)
 
     @cached_property
     def series(self) -> Series | None:
@@ -123,12 +137,21 @@ class Additive(Problem):
 
     @cached_property
     def _observed_rows(self) -> Rows:
-        assert self.series
-        return rows_of(self.series, self.observed)
+        return self.rows_of(self.observed)
 
-    def scorer(self) -> Scorer:
-        # Addresses hold only within one process, so they are never stored.
-        addresses = [[each.address if each else 0 for each in own] for own in self._callbacks]
+    def rows_of(self, datasets: np.ndarray | Cases) -> Rows:
+        """Data sets for a sweep of series: one as [cell, 1], several as [cell, 1, lane], or any number as a list."""
+        assert self.series
+        if isinstance(datasets, np.ndarray):
+            if datasets.ndim == 3 and not self.rare:
+                return full_rows(self.series, datasets[:, 0])
+            datasets = Cases.of(datasets[:, 0] if datasets.ndim == 3 else datasets)
+        return listed_rows(self.grid, self.series, datasets)
+
+    def scorer(self, bounded: bool = False) -> Scorer:
+        """Bounds are compiled only if asked for. Addresses hold only within one process, so they are never stored."""
+        wanted = [(exact, bounded and bound, high, low) for exact, bound, high, low in self._callbacks]
+        addresses = [[each.address if each else 0 for each in own] for own in wanted]
         table = np.hstack([addresses, self._offsets[:-1]], dtype=np.int64)
         direction = self._direction
         return Scorer(table, self._terms, direction, direction or LOW, direction or HIGH, len(table), self._enveloped)
@@ -147,6 +170,21 @@ class Additive(Problem):
             merged[self._rows[number], self._offsets[number, 0] : self._offsets[number + 1, 0]] = each
         return merged
 
+    @cached_property
+    def lists_cases(self) -> bool:
+        """Whether replicates are drawn as lists, at a cost that follows the cases and not the cells."""
+        null = self._nulls[0]
+        return bool(self.series and self.rare and isinstance(null, Shuffled) and null.shape == self.observed.shape)
+
+    def cases(self, seed: tuple[int, ...], replicates: range) -> Cases:
+        """`draw` as a list."""
+        null = self._nulls[0]
+        assert isinstance(null, Shuffled)
+        cells = null.positions(streams((*seed, 0), replicates))
+        stored = cells >= 0
+        lane = np.repeat(np.arange(len(cells), dtype=np.int32), stored.sum(axis=1))
+        return Cases(lane, cells[stored], np.broadcast_to(null.amounts[:, 0], cells.shape)[stored], len(cells))
+
     def search(
         self,
         chains: Chains,
@@ -158,10 +196,26 @@ class Additive(Problem):
         stop: np.ndarray,
         spans: int = 1,
     ) -> None:
-        if self.series and len(ends) and spans == 1:
-            rows = self._observed_rows if dataset is self.observed else rows_of(self.series, dataset)
+        if self.series and len(ends) > 1:
+            rows = self._observed_rows if dataset is self.observed else self.rows_of(dataset)
             return by_series.sweep(chains, self.series, self.scorer(), rows, ends, best, stop, sizes, limits)
+        search(self._search_of(chains, dataset, sizes, limits, SAME), ends, best, spans, stop)
+
+    def maxima(self, chains: Chains, datasets: np.ndarray, floors: np.ndarray, stop: np.ndarray) -> np.ndarray:
+        """What the lanes give for `datasets` [cell, channel, lane], to the last digit, from one at a time."""
+        sizes, best = np.zeros(len(self.everywhere)), nothing_found((len(floors), 1, 1), floors[:, None, None])
+        task = self._search_of(
+            chains._replace(owner=0 * chains.owner), np.zeros_like(self.observed), sizes, np.ones(1), 0.0
+        )
+        for lane, own in enumerate(best):
+            task.counts[...] = datasets[:, :, lane]
+            search(task, self.timeline.replicate_ends, own, 1, stop)
+        return best["statistic"].ravel()
+
+    def _search_of(
+        self, chains: Chains, dataset: np.ndarray, sizes: np.ndarray, limits: np.ndarray, same: float
+    ) -> Search:
         counts = np.ascontiguousarray(dataset, dtype=float)
         slab = slab_for(chains, self.grid, counts, self.everywhere)
-        task = Task(counts, sizes, limits, np.empty(slab.channels + slab.columns + 3), float(self.grid.factors[0]))
-        search(chains, self.grid, slab, self.scorer(), task, ends, best, spans, stop)
+        sums = np.empty(slab.channels + slab.columns + 3)
+        return Search(chains, self.grid, slab, self.scorer(), counts, sizes, limits, sums, same)

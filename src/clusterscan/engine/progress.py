@@ -51,13 +51,16 @@ class Progress:
         self.restart()
 
     def restart(self) -> None:
-        self._done, self._worked, self._seen = 0.0, 0.0, time.monotonic()
+        self._begun = False
+        self._done, self._worked, self._seen = 0.0, 0.0, time.monotonic() - compiler.seconds
 
     def advance(self, share: float, under_way: float = 0.0) -> None:
         """Another `share` is done, and a further share is `under_way`."""
         now, compiling = time.monotonic(), compiler.is_busy
-        self._worked += 0 if compiling else now - self._seen
-        self._done, self._seen = min(self._done + share, 1.0), now
+        # Neither compiling nor the preparations before the first share say anything of the pace.
+        seen, self._seen, self._done = self._seen, now - compiler.seconds, min(self._done + share, 1.0)
+        self._worked += self._seen - seen if self._begun else 0
+        self._begun = self._done + under_way > 0
         self._warn_if_long(self._done + under_way)
         if self._outer:
             self._outer.advance(0.0, 1.0)

@@ -107,15 +107,15 @@ def advance(grid: Grid, slab: Slab, plan: Plan, scratch: Scratch, leg: Leg) -> b
     for block in range(lanes // LANE_STEP):
         suspects[block] = 0
     for channel in range(channels):
-        steps = _steps(grid, slab, plan, scratch, leg.number, channel)
+        steps, least = _steps(grid, slab, plan, scratch, leg.number, channel), grid.least_strays[channel]
         offsets = at(plan.offsets, 3 * (leg.number * channels + channel))
         lift = (_SLACK - offsets[LEAST_DRIFT]) * per_count if whole else 0.0
         drop = (_SLACK + offsets[MOST_DRIFT]) * per_count if whole else 0.0
         for lane in range(0, lanes, v.width(leg.counts)):
             item = channel * lanes + lane
             peak, trough, wrapped = _add_run(steps, leg, item, -scratch.widest, scratch.safe)
-            v.store(at(above, item), v.larger(v.convert(peak, above) * per_count + lift, 0))
-            v.store(at(above, channels * lanes + item), v.larger(v.convert(trough, above) * -per_count + drop, 0))
+            v.store(at(above, item), v.larger(v.convert(peak, above) * per_count + lift, least))
+            v.store(at(above, channels * lanes + item), v.larger(v.convert(trough, above) * -per_count + drop, least))
             highest, lowest = v.larger(highest, peak), v.smaller(lowest, trough)
             suspects[lane >> 6] |= wrapped
     return within(highest, lowest, scratch.reach) or not whole
@@ -130,7 +130,10 @@ def rise(grid: Grid, slab: Slab, plan: Plan, scratch: Scratch, leg: Leg) -> int:
     counts, run, reach, count = leg.counts, plan.runs[leg.number], scratch.reach, 0
     steps, roots = _steps(grid, slab, plan, scratch, leg.number, 0), at(scratch.roots, leg.origin)
     highest, drift = v.load(scratch.sums, counts), plan.offsets[3 * leg.number + LEAST_DRIFT] - _SLACK
-    scale, least = min(run.scale, 2 * reach), np.floor(min(run.least + drift, reach)) if run.tested else reach
+    scale, least = (
+        v.smaller(run.scale, 2 * reach),
+        np.floor(v.smaller(run.least + drift, reach)) if run.tested else reach,
+    )
     for lane in range(0, scratch.lanes, v.width(counts)):
         peak, _, wrapped = _add_run(steps, leg, lane, 0.0, scratch.safe)
         limit = v.larger(v.multiply_high(v.load(at(roots, lane), counts), scale) + np.floor(drift), least)

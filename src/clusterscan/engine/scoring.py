@@ -21,8 +21,8 @@ _STATISTIC = types.float64(_F8, _F8, _F8, _F8, types.int64, types.float64)
 _BOUND = types.none(_F4, _F4, _F8, _F8, _F8, _F8, types.int64, types.int64, _F4)
 _ENVELOPE = types.none(_F8, _F8, _F8, _F8, types.float64, types.float64, _F8)
 HIGH, LOW, BOTH = 1, -1, 0
-# The columns of a scorer's table: a part's three addresses, and its first channel, column and term.
-_STATISTIC_AT, _BOUND_AT, _ENVELOPE_AT, _CHANNEL, _COLUMN, _TERM, _FIELDS = range(7)
+# The columns of a scorer's table: a part's four addresses, and its first channel, column and term.
+STATISTIC_AT, BOUND_AT, _HIGH_AT, _LOW_AT, _CHANNEL_AT, _COLUMN_AT, TERM_AT, _FIELDS = range(8)
 
 
 class Scorer(NamedTuple):
@@ -55,7 +55,18 @@ def bound(function: Callable) -> Callback:
     return Callback(_BOUND, function, fastmath={"contract", "nsz", "arcp"})
 
 
-def envelope(function: Callable) -> Callback:
+class Envelope(Callback):
+    """An envelope for high clusters. Mark its mirror image with `for_low`, and low ones take the fast paths too."""
+
+    low: Callback | None = None
+
+    def for_low(self, function: Callable) -> Callback:
+        """The same for clusters that are d below their mean. ``out[1]`` is not read."""
+        self.low = Callback(_ENVELOPE, function)
+        return self.low
+
+
+def envelope(function: Callable) -> Envelope:
     """Mark ``function(first, last, whole, terms, floor, ceiling, out)``, an optional shortcut for one channel.
 
     In the run, a high cluster is at least ``out[1]`` above its mean. One that is d above it has a statistic of at most
@@ -66,7 +77,7 @@ def envelope(function: Callable) -> Callback:
     without gaining a case. It must be convex in the count and the scale, as a likelihood ratio is, or lie below a
     convex function for which all this holds. ``out[1]`` is a cluster's fewest cases, less the mean at `last`.
     """
-    return Callback(_ENVELOPE, function)
+    return Envelope(_ENVELOPE, function)
 
 
 def _caller(signature: Any) -> Any:
@@ -92,14 +103,19 @@ def score(scorer: Scorer, sums: Pointer, base: Pointer, whole: Pointer, floor: f
     """One window's statistic. Of several parts, those that deviate the same way add up."""
     direction, parts = scorer.direction, scorer.parts
     if parts == 1 and direction != BOTH:
-        return call_statistic(scorer.table[_STATISTIC_AT], (sums, base, whole, scorer.terms, direction, floor))
+        return call_statistic(scorer.table[STATISTIC_AT], (sums, base, whole, scorer.terms, direction, floor))
     result = -np.inf
     for sign in range(scorer.first_sign, scorer.last_sign + 1, 2):
         total = -np.inf
         for part in range(parts):
             row = at(scorer.table, part * _FIELDS)
-            own = at(sums, row[_CHANNEL]), at(base, row[_COLUMN]), at(whole, row[_COLUMN]), at(scorer.terms, row[_TERM])
-            value = call_statistic(row[_STATISTIC_AT], own + (sign, floor if parts == 1 else 0.0))
+            own = (
+                at(sums, row[_CHANNEL_AT]),
+                at(base, row[_COLUMN_AT]),
+                at(whole, row[_COLUMN_AT]),
+                at(scorer.terms, row[TERM_AT]),
+            )
+            value = call_statistic(row[STATISTIC_AT], own + (sign, floor if parts == 1 else 0.0))
             if value > -np.inf:
                 total = value if total == -np.inf else total + value
         if total > result:
@@ -121,9 +137,9 @@ def add_bounds(
     """Call each part's bound."""
     for part in range(scorer.parts):
         row = at(scorer.table, part * _FIELDS)
-        channel, column = row[_CHANNEL] * lanes, row[_COLUMN]
+        channel, column = row[_CHANNEL_AT] * lanes, row[_COLUMN_AT]
         own = at(above, channel), at(below, channel), at(first, column), at(last, column), at(whole, column)
-        _call_bound(row[_BOUND_AT], own + (at(scorer.terms, row[_TERM]), scorer.direction, lanes, out))
+        _call_bound(row[BOUND_AT], own + (at(scorer.terms, row[TERM_AT]), scorer.direction, lanes, out))
 
 
 @helper
@@ -131,7 +147,9 @@ def find_envelope(
     scorer: Scorer, first: Pointer, last: Pointer, whole: Pointer, sign: int, floor: float, ceiling: float, out: Pointer
 ) -> tuple[float, float]:
     """The curvature and the least rise. `out` is room for both."""
-    _call_envelope(scorer.table[_ENVELOPE_AT], (first, last, whole, scorer.terms, floor, ceiling, out))
+    _call_envelope(
+        scorer.table[_HIGH_AT if sign == HIGH else _LOW_AT], (first, last, whole, scorer.terms, floor, ceiling, out)
+    )
     return out[0], out[1]
 
 

@@ -16,7 +16,7 @@ _MARGIN = 1e-3  # Bounds are float32, so they are compared with a little less th
 @helper
 def set_target(scratch: Scratch, lane: int, statistic: float, ceiling: float) -> None:
     scratch.targets[lane] = target = statistic * (1 - _MARGIN if statistic > 0 else 1 + _MARGIN)
-    scratch.roots[lane] = np.int16(32767 * np.sqrt(min(max(target / ceiling, 0.0), 1.0)))
+    scratch.roots[lane] = np.int16(32767 * np.sqrt(v.smaller(v.larger(target / ceiling, 0), 1)))
 
 
 @helper

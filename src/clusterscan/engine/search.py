@@ -4,22 +4,27 @@ from typing import NamedTuple
 
 import numpy as np
 
+from . import lanes as v
 from .cells import Grid, Slab, extend, spans_to
 from .chains import SAME, Chains
 from .compiling import bare_kernel, helper
-from .lanes import at, bare, pointer
-from .scoring import HIGH, Scorer, find_envelope, score
+from .lanes import Pointer, at, bare, pointer
+from .scoring import HIGH, LOW, Scorer, find_envelope, score
 
-_GROWTH, _FIRST_STEPS = 1.2, 40  # Early windows grow too fast for one envelope to cover many.
-_STRONG, _NEAR = 15.0, 0.85
+_GROWTH, _FIRST_STEPS = 1.6, 16  # Early windows grow too fast for one chord to cover many.
+_STRONG, _NEAR, _RETREAT = 15.0, 0.9, 0.65
 
 
-class Task(NamedTuple):
+class Search(NamedTuple):
+    chains: Chains
+    grid: Grid
+    slab: Slab
+    scorer: Scorer
     counts: np.ndarray  # [cell, channel]
     sizes: np.ndarray  # [location]
     limits: np.ndarray  # [rank]: of size
     sums: np.ndarray  # Room for the channels, the columns and three more.
-    factor: float  # Channel 0's mean is its scale times this.
+    same: float  # A window takes the record only if it is better by this share.
 
 
 class _Label(NamedTuple):
@@ -31,90 +36,96 @@ class _Label(NamedTuple):
 
 
 @bare_kernel
-def search(
-    chains: Chains,
-    grid: Grid,
-    slab: Slab,
-    scorer: Scorer,
-    task: Task,
-    ends: np.ndarray,
-    best: np.ndarray,
-    spans: int,
-    stop: np.ndarray,
-) -> None:
+def search(task: Search, ends: np.ndarray, best: np.ndarray, spans: int, stop: np.ndarray) -> None:
     """Raise ``best[centre, i]`` to the best window whose size is above ``limits[i - 1]`` and at most ``limits[i]``.
 
     If `spans` is above 1, each centre has that many rows of `best`, one for each number of periods.
     """
-    chain_count = len(chains.owner)
-    chains, grid, slab, scorer, task = bare(chains), bare(grid), bare(slab), bare(scorer), bare(task)
+    chain_count, task = len(task.chains.owner), bare(task)
+    grid, owners = task.grid, task.chains.owner
     for turn in range(len(ends)):
         end = pointer(ends)[turn]
-        shortest, longest = spans_to(grid, end)
-        for span in range(1, longest + 1):
-            extend(grid, task.counts, slab, end, span)
+        fewest, most = spans_to(grid, end)
+        for span in range(1, most + 1):
+            extend(grid, task.counts, task.slab, end, span)
             sibling, neighbour = 0, 0.0
-            for chain in range(chain_count if span >= shortest else 0):
+            for chain in range(chain_count if span >= fewest else 0):
                 if pointer(stop)[0]:
                     return
-                owner = chains.owner[chain]
-                sibling = sibling + 1 if chain and owner == chains.owner[chain - 1] else 0
-                records, label = best[owner * spans + min(span, spans) - 1], _Label(sibling, end, span)
+                sibling = sibling + 1 if chain and owners[chain] == owners[chain - 1] else 0
+                records, label = best[owners[chain] * spans + v.smaller(span, spans) - 1], _Label(sibling, end, span)
                 # Beside a strong cluster nearly every step is a record. Aiming near the last centre's spares them.
                 aim = _NEAR * neighbour if len(records) == 1 and neighbour < np.inf else 0.0
                 while True:
-                    aimed = aim > max(records[0].statistic, _STRONG)
-                    _search_chain(chains, chain, slab, scorer, task, records, label, aim if aimed else -np.inf)
+                    aimed = aim > v.larger(records[0].statistic, _STRONG)
+                    _search_chain(task, chain, records, label, aim if aimed else -np.inf)
                     if not aimed or records[0].statistic >= aim:
                         break
-                    aim *= _NEAR**4
+                    aim *= _RETREAT
                 neighbour = records[0].statistic
 
 
 @helper
-def _search_chain(
-    chains: Chains, chain: int, slab: Slab, scorer: Scorer, task: Task, records: np.ndarray, label: _Label, aim: float
-) -> None:
-    """Raise a centre's records with the windows of one chain that are above `aim`."""
-    sums, channels, columns, weight = task.sums, slab.channels, slab.columns, chains.weight[chain]
-    base, valid_to, first = at(sums, channels), at(sums, channels + columns), chains.starts[chain]
-    # Most windows add no case, or are far below their centre's best. A model's envelope shows that without a call.
-    enveloped = scorer.enveloped
-    for item in range(channels + columns + 1):
+def _allowed(scorer: Scorer, whole: Pointer, room: Pointer, sign: int, scale: float, floor: float) -> float:
+    """How far from its mean, on one side, a window of this scale stays below `floor`."""
+    if not scorer.first_sign <= sign <= scorer.last_sign:
+        return 1e100
+    room[0] = scale
+    return np.sqrt(floor / (1.001 * find_envelope(scorer, room, room, whole, sign, floor, floor, at(room, 1))[0]))
+
+
+@helper
+def _search_chain(task: Search, chain: int, records: np.ndarray, label: _Label, aim: float) -> None:
+    """Raise a centre's records with the windows of one chain that are above `aim`.
+
+    Most windows are far below their centre's best. The statistic is convex, so chords of the envelope show that.
+    """
+    chains, slab, scorer, sums, factor = task.chains, task.slab, task.scorer, task.sums, task.grid.factors[0]
+    channels, columns, weight, first = slab.channels, slab.columns, chains.weight[chain], chains.starts[chain]
+    base, room, record = at(sums, channels), at(sums, channels + columns), records[0]
+    for item in range(channels + columns):
         sums[item] = 0
-    size, count, scale, rank, grown, record = 0.0, 0.0, 0.0, 0, False, records[0]
-    floor, ceiling, allowed = max(record.statistic, aim) / weight, 0.0, 0.0
+    rank, beaten, needs_case = 0, v.larger(record.statistic, aim), scorer.enveloped and scorer.direction == HIGH
+    size = count = scale = scored = scored_scale = 0.0
+    valid_to = aimed_at = over = over_slope = under = under_slope = 0.0
     for step in range(first, chains.starts[chain + 1]):
         size += task.sizes[chains.members[step]]
         slot = slab.slot[chains.members[step]]
-        if slab.base[slot * columns] > 0:
-            count, scale = count + slab.values[slot * channels], scale + slab.base[slot * columns]
-            grown |= (slab.values[slot * channels] > 0) | (not enveloped)
+        count, scale = count + slab.values[slot * channels], scale + slab.base[slot * columns]
+        if not scorer.enveloped:
             for channel in range(1, channels):
                 sums[channel] += slab.values[slot * channels + channel]
             for column in range(1, columns):
                 base[column] += slab.base[slot * columns + column]
-        if not (grown and chains.closes[step]):
+        elif (scale <= valid_to) & (count < over + over_slope * scale) & (count > under + under_slope * scale):
             continue
-        grown, sums[0], base[0] = False, count, scale
+        if not chains.closes[step] or (count == scored and (needs_case or scale == scored_scale)):
+            continue
         while size > task.limits[rank]:
             rank += 1
             if rank == len(records):
                 return
             record = records[rank]
-            floor = max(floor, record.statistic / weight)
-        if enveloped and floor > 0 and step - first > _FIRST_STEPS:
-            if scale > valid_to[0] or floor > 2 * ceiling:
-                valid_to[0], ceiling = _GROWTH * scale + 1, floor
-                curvature, _ = find_envelope(
-                    scorer, base, valid_to, slab.whole, HIGH, 0.99 * floor, ceiling, at(valid_to, 1)
-                )
-                allowed = np.sqrt(ceiling / (1.001 * curvature))
-            if count - scale * task.factor < allowed:
+            beaten = v.larger(beaten, record.statistic)
+        floor = beaten / weight * (1 - 1e-12 if beaten > 0 else 1 + 1e-12)
+        if (
+            scorer.enveloped
+            and step - first > _FIRST_STEPS
+            and (scale > valid_to or floor > 1.05 * aimed_at)
+            and floor > 0
+        ):
+            valid_to, aimed_at = v.smaller(_GROWTH * scale, slab.whole[0]), floor
+            for sign in range(LOW, HIGH + 1, 2):
+                near = _allowed(scorer, slab.whole, room, sign, scale, floor)
+                far = _allowed(scorer, slab.whole, room, sign, valid_to, floor)
+                climb = sign * (far - near) / v.larger(valid_to - scale, 1e-6 * scale)
+                under, under_slope, over, over_slope = over, over_slope, sign * near - climb * scale, factor + climb
+            if under + under_slope * scale < count < over + over_slope * scale:
                 continue
-        value = score(scorer, sums, base, slab.whole, floor)
-        if value > floor and (floor == -np.inf or value - floor > SAME * abs(floor)):
-            floor, record.statistic = value, value * weight
+        sums[0], base[0], scored, scored_scale = count, scale, count, scale
+        value = weight * score(scorer, sums, base, slab.whole, floor)
+        if value > beaten and (beaten == -np.inf or value - beaten > task.same * abs(beaten)):
+            beaten = record.statistic = value
             record.length, record.edge = step - first + 1, chains.members[step]
             record.chain, record.end, record.periods = label
 

@@ -26,6 +26,7 @@ def simulate(
 
     With `give_up_after`, the maxima end at the replicate that is the so-many-th to reach the best window's statistic.
     """
+    threads.progress.remedy = job.remedy
     workers = None if executor is None or not replicates else Workers(executor, (job, seed), threads.progress)
     size = replicates if workers else job.batch
     if give_up_after is not None:

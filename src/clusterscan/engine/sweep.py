@@ -16,7 +16,7 @@ from .packing import Packed
 from .planning import CEILING, Plan, plan_chains, plan_envelopes, plan_for
 from .problem import Additive
 from .runs import Leg, Scratch, advance, extend_lanes, rise
-from .scoring import Scorer
+from .scoring import HIGH, Scorer
 from .screening import set_target, suspect_by_bound, walk_marked
 
 DONE, STEP_TOO_LARGE, SUM_TOO_LARGE = range(3)
@@ -53,13 +53,18 @@ def sweep(
         roots=aligned(best.shape, form.summed),
         exact=np.zeros(channels + columns),
     )
-    return _sweep(chains, grid, slab, problem.scorer(), plan, scratch, ends, draws, centers, summed, best, stop)
+    return _sweep(
+        chains, grid, slab, problem.scorer(bounded=True), plan, scratch, ends, draws, centers, summed, best, stop
+    )
 
 
 @helper
 def _sweep_run(grid: Grid, slab: Slab, scorer: Scorer, plan: Plan, scratch: Scratch, leg: Leg, best: Pointer) -> bool:
     """Take a chunk of lanes through one run. False if their sums overflowed."""
-    run, enveloped = plan.runs[leg.number], scorer.enveloped and v.item_bytes(leg.counts) < 8
+    run, enveloped = (
+        plan.runs[leg.number],
+        scorer.enveloped and scorer.direction == HIGH and v.item_bytes(leg.counts) < 8,
+    )
     count = rise(grid, slab, plan, scratch, leg) if enveloped else scratch.lanes
     if count <= 0:
         return count == 0
@@ -90,7 +95,7 @@ def _sweep(
     chunks, slots, channels, lanes = summed.shape
     chains, grid, slab = bare(chains), bare(grid), bare(slab)
     scorer, plan, scratch = bare(scorer), bare(plan), bare(scratch)
-    enveloped = scorer.enveloped and v.item_bytes(pointer(draws)) < 8
+    enveloped = scorer.enveloped and scorer.direction == HIGH and v.item_bytes(pointer(draws)) < 8
     for lane in range(len(best)):
         set_target(scratch, lane, pointer(best)[lane], CEILING)
     for turn in range(len(ends)):

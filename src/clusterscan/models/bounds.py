@@ -22,6 +22,7 @@ from ..engine.scoring import HIGH, LOW
 _CHORD_END = 1.5
 _CHORD_SLOPE = (0.5 - (2.5 * math.log(2.5) - 1.5) / 1.5**2) / 1.5
 _TINY, _REFINEMENTS = 1e-9, 4
+_ROOT_HALF, _LOG_2 = int(np.float32(0.5**0.5).view(np.int32)), math.log(2)
 NONE = np.inf  # The expected count of a cell that the table does not have.
 Deviation = TypeVar("Deviation", float, Vector)
 
@@ -30,6 +31,20 @@ Deviation = TypeVar("Deviation", float, Vector)
 def term(observed: float, expected: float) -> float:
     """c log(c / e), with 0 log 0 = 0."""
     return observed * math.log(observed / expected) if observed > 0 and expected > 0 else 0.0
+
+
+@helper
+def term_above(observed: np.float32, expected: np.float32) -> np.float32:
+    """At least `term`, by under 0.001 c, in float32 and with no call, so that a loop over lanes can be vectorised.
+
+    With c / e = 2ᵏ x and x near 1, log x ≤ (x − 1)(x + 5) / (4x + 2), as their difference has its only minimum at 1.
+    """
+    one, tiny = np.float32(1), np.float32(1e-18)
+    bits = np.float32(v.larger(observed, tiny) / v.larger(expected, tiny)).view(np.int32)
+    power = np.int32(bits - _ROOT_HALF) >> 23
+    x = np.int32(bits - (power << 23)).view(np.float32)
+    rest = (x - one) * (x + np.float32(5)) / (np.float32(4) * x + np.float32(2))
+    return v.larger(observed, tiny) * (np.float32(np.int32(power)) * np.float32(_LOG_2) + rest + np.float32(1e-5))
 
 
 @helper
@@ -62,9 +77,9 @@ class Curve(NamedTuple):
 @helper
 def curve(gaining: float, also_gaining: float, losing: float, also_losing: float) -> Curve:
     """From the smallest expected counts of the cells that gain d and that lose it."""
-    small = max(min(gaining, also_gaining), _TINY)
-    gain, other_gain = 1 / small, 1 / max(gaining, also_gaining, _TINY)
-    loss, other_loss = 1 / max(losing, _TINY), 1 / max(also_losing, _TINY)
+    small = v.larger(v.smaller(gaining, also_gaining), _TINY)
+    gain, other_gain = 1 / small, 1 / v.larger(v.larger(gaining, also_gaining), _TINY)
+    loss, other_loss = 1 / v.larger(losing, _TINY), 1 / v.larger(also_losing, _TINY)
     return Curve(
         np.float32((gain + other_gain + loss + other_loss) / 2),
         np.float32((loss * loss + other_loss * other_loss) / 6),
@@ -84,17 +99,24 @@ def height(shape: Curve, deviation: Deviation) -> Deviation:
 @helper
 def curvature(shape: Curve, floor: float, ceiling: float) -> float:
     """An a such that the statistic is at most a·d², wherever that is at most `ceiling` and it reaches `floor`."""
-    small = shape.relief_end / _CHORD_END
-    furthest = math.sqrt(ceiling / shape.square) + ceiling / 3  # Any d would do, given the last line.
-    steepest = shape.square + furthest * (shape.cube + furthest * shape.fourth)
-    nearest = math.sqrt(floor / steepest)
-    result = steepest - shape.relief * v.smaller(nearest, shape.relief_end)
+    # The part of a that comes from the losing cells rises with d, so it is taken at the `furthest` d. The last line
+    # keeps every d that matters within that. The part from the gaining cell falls, so it is taken at the nearest.
+    small, furthest = shape.relief_end / _CHORD_END, math.sqrt(ceiling / shape.square) + ceiling / 3
+    losing = furthest * (shape.cube + furthest * shape.fourth)
+    nearest = math.sqrt(floor / (shape.square + losing))
+    square = shape.square - shape.relief * v.smaller(nearest, shape.relief_end)
     # Past the chord, use h itself. Each smaller a shows that d is larger, where h(u) / u² is smaller still.
-    others = steepest - (0.5 - 1e-6) / small
     for _ in range(_REFINEMENTS if nearest > shape.relief_end and small > 2 * _TINY else 0):
-        u = math.sqrt(floor / result) / small
-        result = others + ((1 + u) * math.log(1 + u) - u) / (u * u * small)
-    return v.larger(result, ceiling / (furthest * furthest + 1e-300))
+        u = math.sqrt(floor / (square + losing)) / small
+        square = shape.square + (((1 + u) * math.log(1 + u) - u) / (u * u) - 0.5 + 1e-6) / small
+    if losing > 0.01 * square:  # Newton's method finds the best `furthest`.
+        furthest = math.sqrt(v.smaller(ceiling / square, math.sqrt(ceiling / shape.fourth)))
+        for _ in range(2):
+            losing = furthest * (shape.cube + furthest * shape.fourth)
+            rise = 2 * square + 3 * losing + furthest * furthest * shape.fourth
+            furthest -= (furthest * (square + losing) - ceiling / furthest) / rise
+        losing = furthest * (shape.cube + furthest * shape.fourth)
+    return v.larger(square + losing, ceiling / (furthest * furthest + 1e-300))
 
 
 @helper

@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.compiling import kernel
+from ..engine import lanes as v
+from ..engine.compiling import helper, kernel
+from ..engine.lanes import Pointer, at
 from ..engine.nulls.shuffling import shuffled_rows
 from ..engine.problem import Part
 from ..engine.scoring import HIGH, LOW, bound, statistic
@@ -16,7 +18,7 @@ from ..study import columns
 from ..study.layout import Region, Rows, Study, sums
 from ..wording import Source
 from .base import Columns, Fit, Model, Rules, count_columns, ratio
-from .bounds import rate_llr
+from .bounds import rate_llr, term_above
 from .planting.base import Draw, Planting, Sampler, Seats
 from .planting.planted import Mark
 from .planting.values import ValuePlanting, seated
@@ -27,7 +29,9 @@ _SOURCE = Source(
     "Huang et al. 2007",
     "Huang L, Kulldorff M, Gregorio D. A spatial scan statistic for survival data. Biometrics 2007; 63:109–118.",
 )
-_TOTAL, _MIN_CASES, _MIN_RR, _SHARE = range(4)
+_TOTAL, _MIN_CASES, _MIN_RR, _SHARE, _USUAL_TIME, _CENSORED = range(6)
+_ROUNDING = 4e-7  # Of float32, as a share of the total.
+_OUTLYING = 100  # One time in this many.
 
 
 @dataclass(frozen=True)
@@ -67,57 +71,75 @@ class Exponential(Model):
 
 
 @statistic
-def exponential_llr(sums: Any, base: Any, whole: Any, terms: Any, sign: int, floor: float) -> float:
-    if sums[1] >= terms[_TOTAL] * (1 - 1e-12):
+def exponential_llr(sums: Pointer, base: Pointer, whole: Pointer, terms: Pointer, sign: int, floor: float) -> float:
+    events, time = (sums[0], sums[1]) if terms[_CENSORED] else (base[0], sums[0])
+    if time >= terms[_TOTAL] * (1 - 1e-12):
         return -np.inf
-    return rate_llr(sums[0], sums[1], terms[_TOTAL], sign, terms[_MIN_CASES], terms[_MIN_RR], floor)
+    return rate_llr(events, time, terms[_TOTAL], sign, terms[_MIN_CASES], terms[_MIN_RR], floor)
+
+
+@helper
+def _height(events: np.float32, time: np.float32, total: np.float32, side: np.float32) -> np.float32:
+    """At least the statistic. A time that no window could have gives no bound."""
+    value = term_above(events, time) + term_above(total - events, total - time)
+    value = value if (time > 0) & (time < total) else np.float32(1e30)
+    return value if side * (events - time) > 0 else np.float32(0)
 
 
 @bound
 def exponential_bound(
     above: Any, below: Any, first: Any, last: Any, whole: Any, terms: Any, direction: int, lanes: int, out: Any
 ) -> None:
-    """Events and time at risk have the same mean, so their gap is within the sum of their strays.
+    """The statistic of high windows is convex, rises with events and falls with time at risk. Low ones mirror this.
 
-    A cell adds at most d²/2e, times 1 + d/e if it loses.
+    So it is greatest at an end of the run, with the most events and the least time that the strays allow there.
     """
-    slack, tiny, half = np.float32(1 + 1e-5), np.float32(1e-12), np.float32(0.5)
-    inside, outside = np.float32(first[0] * terms[_SHARE]), np.float32(terms[_TOTAL] - last[0] * terms[_SHARE])
-    high, low = np.float32(direction != LOW), np.float32(direction != HIGH)
+    total, censored, zero = np.float32(terms[_TOTAL]), np.float32(terms[_CENSORED]), np.float32(0)
+    share, usual, slack = np.float32(terms[_SHARE]), np.float32(terms[_USUAL_TIME]), np.float32(_ROUNDING) * total
+    fewest, most, times = np.float32(first[0]), np.float32(last[0]), lanes * int(terms[_CENSORED])
+    rises, falls = at(below, times), at(above, times)  # Each side's bound replaces the strays that only it reads.
+    for sign in range(direction or LOW, (direction or HIGH) + 1, 2):
+        side, (gained, lost) = np.float32(sign), (above, rises) if sign == HIGH else (below, falls)
+        for lane in range(lanes):
+            events, time = side * (gained[lane] + slack) if censored else zero, -side * (lost[lane] + slack)
+            early, late = fewest * share + events, most * share + events
+            early, late = (zero, zero) if early < 0 else (total, total) if late > total else (early, late)
+            at_first = _height(early, fewest * usual + time, total, side)
+            lost[lane] = v.larger(at_first, _height(late, most * usual + time, total, side))
     for lane in range(lanes):
-        near = np.float32(1) / max(inside - below[lanes + lane] * slack, tiny)
-        far = np.float32(1) / max(outside - above[lanes + lane] * slack, tiny)
-        rise, fall = high * (above[lane] + below[lanes + lane]), low * (below[lane] + above[lanes + lane])
-        out[lane] += half * max(
-            rise * rise * (near + far + rise * far * far), fall * fall * (near + far + fall * near * near)
-        )
+        out[lane] += v.larger(rises[lane] if direction != LOW else zero, falls[lane] if direction != HIGH else zero)
 
 
 class _ExponentialFit(RateFit):
-    """The channels are events, and time at risk in units of expected events."""
+    """The channels are events, unless everyone has one, and time at risk in units of expected events."""
 
     def __init__(self, model: Exponential, study: Study, rules: Rules) -> None:
         super().__init__(model, study, rules)
         self.rows = rows = study.rows(model.durations)
         self.label, self._carried = model.durations, self.carried(rows)
-        self.is_case, self._durations = self._carried[:, 0] > 0, rows.counts(model.durations, whole=False)
+        self.is_case, self._durations = self._events(rows), rows.counts(model.durations, whole=False)
         self.total, self._time = float(self.is_case.sum()), math.fsum(self._durations)
         cells, cell = np.unique(rows.cell, return_inverse=True)
         base, share = np.bincount(cell, minlength=len(cells))[:, None] * 1.0, self.total / max(len(rows), 1)
         null = shuffled_rows(cell, self._carried, len(cells), rules.skipped(study, cells))
-        terms, observed = (
-            np.array([self.total, rules.min_cases, rules.min_rr, share]),
-            sums(cell, self._carried, len(cells)),
-        )
-        self.part = Part(cells, observed, base, [(0, share)] * 2, exponential_llr, exponential_bound, terms, null)
+        # The bound is tightest about the time that a person usually adds. With skewed times that is far below the mean.
+        usual = float(np.sort(self._carried[:, -1])[: len(rows) - len(rows) // _OUTLYING].sum()) / max(len(rows), 1)
+        terms = np.array([self.total, rules.min_cases, rules.min_rr, share, usual, model.censored is not None])
+        observed, means = sums(cell, self._carried, len(cells)), [(0, share), (0, usual)][-self._carried.shape[1] :]
+        self.part = Part(cells, observed, base, means, exponential_llr, exponential_bound, terms, null, signed=True)
         self.sizes = self.by_location(cells, base[:, 0])
 
     def carried(self, rows: Rows) -> np.ndarray:
         model = self.model
         durations = rows.counts(model.durations, whole=False)
         rows.refuse(model.durations, durations == 0, "durations of 0", "Give them half the smallest unit of time.")
-        events = np.ones(len(rows)) if model.censored is None else 1.0 - rows.read(columns.flags, model.censored)
-        return np.column_stack([events, durations * (events.sum() / (math.fsum(durations) or 1))])
+        events = self._events(rows)
+        times = durations * (events.sum() / (math.fsum(durations) or 1))
+        return times[:, None] if model.censored is None else np.column_stack([events, times])
+
+    def _events(self, rows: Rows) -> np.ndarray:
+        censored = self.model.censored
+        return np.ones(len(rows), dtype=bool) if censored is None else ~rows.read(columns.flags, censored)
 
     def planting(self) -> Planting:
         return HazardPlanting(self.model, self.rows, self._durations, ~self.is_case)
@@ -126,7 +148,7 @@ class _ExponentialFit(RateFit):
         return super().risk_counts(regions) if sums is None else (sums[:, :1], sums[:, 1:])
 
     def counts(self, observed: np.ndarray, base: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return observed[:, 0], observed[:, 1]
+        return base[:, 0] if self.model.censored is None else observed[:, 0], observed[:, -1]
 
     def population(self, regions: Sequence[Region]) -> np.ndarray:
         return self.inside(regions)[1][:, 0]
@@ -141,8 +163,7 @@ class _ExponentialFit(RateFit):
         return {**shared, "mean_in": mean * ratio(expected, events), "mean_out": mean * outside}
 
     def place_columns(self) -> Columns:
-        events, expected = self.rows.by_place(self._carried).T
-        return count_columns(events, expected, self.total)
+        return count_columns(self.rows.by_place(self.is_case), self.rows.by_place(self._carried[:, -1]), self.total)
 
 
 class HazardPlanting(ValuePlanting):

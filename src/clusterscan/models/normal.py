@@ -97,17 +97,18 @@ def normal_llr(sums: Any, base: Any, whole: Any, terms: Any, sign: int, floor: f
 def normal_bound(
     above: Any, below: Any, first: Any, last: Any, whole: Any, terms: Any, direction: int, lanes: int, out: Any
 ) -> None:
-    """−log(1 − r) ≤ r / (1 − r), and w (N − w) is least at an end of the weights' range."""
-    count, fewest, most, tiny = np.float32(terms[_COUNT]), np.float32(first[0]), np.float32(last[0]), np.float32(1e-30)
-    rise, fall, weighted = np.float32(direction != LOW), np.float32(direction != HIGH), np.float32(terms[_WEIGHTED])
-    second = lanes * int(terms[_WEIGHTED])
+    """−log(1 − r) ≤ r / (1 − r), and w (N − w) is least at an end of the weights' range.
+
+    The weights' strays are taken from 0, so they are that range.
+    """
+    count, tiny, weighted = np.float32(terms[_COUNT]), np.float32(1e-30), np.float32(terms[_WEIGHTED])
+    fewest, most = np.float32(0 if weighted else first[0]), np.float32(0 if weighted else last[0])
+    rise, fall, second = np.float32(direction != LOW), np.float32(direction != HIGH), lanes * int(terms[_WEIGHTED])
     slack = np.float32(1 + 1e-5)  # The subtractions below lose float32 digits.
     for lane in range(lanes):
-        gap = max(rise * above[lane], fall * below[lane]) * slack
-        light, heavy = (
-            fewest - weighted * below[second + lane] * slack,
-            (most + weighted * above[second + lane]) * slack,
-        )
+        gap = max(rise * above[lane], fall * below[lane], np.float32(0)) * slack
+        light = (fewest - weighted * below[second + lane]) / slack
+        heavy = (most + weighted * above[second + lane]) * slack
         left = min(light * (count - light), heavy * (count - heavy)) - gap * gap
         out[lane] += count * np.float32(0.5) * gap * gap / max(left, tiny)
 
@@ -127,9 +128,10 @@ class _NormalFit(AdditiveFit):
         cells, cell = np.unique(rows.cell, return_inverse=True)
         base = np.bincount(cell, minlength=len(cells))[:, None] * 1.0
         null = shuffled_rows(cell, carried, len(cells), rules.skipped(study, cells))
-        means = [(0, 0.0), (0, 1.0)][: 1 + self._weighted]
+        means = [(0, 0.0)] * (1 + self._weighted)
         terms = np.array([len(rows), self._weighted, model.min_observations], dtype=float)
-        self.part = Part(cells, sums(cell, carried, len(cells)), base, means, normal_llr, normal_bound, terms, null)
+        observed = sums(cell, carried, len(cells))
+        self.part = Part(cells, observed, base, means, normal_llr, normal_bound, terms, null, signed=True)
         self.sizes = self.by_location(cells, base[:, 0])
 
     def _read(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:

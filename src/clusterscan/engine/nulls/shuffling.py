@@ -30,10 +30,19 @@ class Shuffled:
     def draw(self, states: np.ndarray) -> np.ndarray:
         # Each lane is filled on its own, so that its scattered writes stay in the cache.
         out = np.zeros((len(states), *self.shape), dtype=self.amounts.dtype)
-        index = np.int32 if max(len(self.seats), out[0].size, -self.seats.min(initial=0)) < 2**31 else np.int64
-        seats, scratch = self.seats.astype(index), np.empty((2, len(self.offsets)), dtype=index)
-        _seat(seats, self.seat_starts, self.offsets, self.item_starts, self.amounts, states, scratch, out)
+        self._seated(states, out, 1)
         return out.transpose(1, 2, 0)
+
+    def positions(self, states: np.ndarray) -> np.ndarray:
+        """[lane, item]: where each item adds its amounts. Unlike `draw`, this costs nothing for an empty cell."""
+        return self._seated(states, np.empty((0, *self.shape), dtype=self.amounts.dtype), len(states)) + self.offsets
+
+    def _seated(self, states: np.ndarray, out: np.ndarray, kept: int) -> np.ndarray:
+        """The items' seats, in all lanes or only the last."""
+        index = np.int32 if max(len(self.seats), np.prod(self.shape), -self.seats.min(initial=0)) < 2**31 else np.int64
+        seats, scratch = self.seats.astype(index), np.empty((1 + kept, len(self.offsets)), dtype=index)
+        _seat(seats, self.seat_starts, self.offsets, self.item_starts, self.amounts, states, scratch, out)
+        return scratch[1:]
 
 
 @bare_kernel
@@ -49,9 +58,10 @@ def _seat(
 ) -> None:
     """A partial Fisher-Yates shuffle, undone after each lane so that no lane depends on another."""
     seat, offset, amount = pointer(seats), pointer(offsets), pointer(amounts)
-    picked, taken, width = pointer(scratch), at(pointer(scratch), len(offsets)), amounts.shape[1]
+    picked, width = pointer(scratch), amounts.shape[1] if len(out) else 0
     for lane in range(len(states)):
         state, total = states[lane], at(pointer(out), lane * out.shape[1] * out.shape[2])
+        taken = at(picked, (1 + lane % (len(scratch) - 1)) * len(offsets))
         for group in range(len(seat_starts) - 1):
             first, stop = item_starts[group], item_starts[group + 1]
             ahead, seat_stop = seat_starts[group] - first, seat_starts[group + 1]

@@ -12,15 +12,17 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import lanes as v
+from ..cells import aligned
 from ..compiling import helper
 from ..lanes import Pointer, Vector, at
 from ..scoring import HIGH, Scorer, find_envelope
-from .layout import Series
+from .layout import WIDTH, Series
 
 #: Chords are tested this many at a time. Each such fan spans a ratio of scales of at most `_FAN_RATIO`, if possible.
 FAN = 4
 _FAN_RATIO, _MOST_FANS = 100.0, 4
 _VERTICES, _LEVELS = FAN * _MOST_FANS + 1, 3
+_SLOPE, _LIMIT, _PAST = 0, WIDTH, 2 * WIDTH
 _SCALE, _FEWEST, _EDGE, _CLIMB, _FIELDS = 0, 1, 2, 2 + _LEVELS, 1 + 2 * _LEVELS
 
 
@@ -30,21 +32,14 @@ class Frontier(NamedTuple):
     vertices: np.ndarray  # [(low, high), vertex, field]
     levels: np.ndarray  # [level]: of the statistic, without a chain's weight
     cell: np.ndarray  # [4]: room for the arguments of the model's functions
+    chords: np.ndarray  # [chord of one fan, (slope, limit, past), lane]
     rounding: float  # A bound on the relative error of a cumulative sum.
-
-
-class Chord(NamedTuple):
-    """A run crosses it if ``sign × count − slope × scale`` is above `limit`."""
-
-    slope: Vector
-    limit: Vector
 
 
 def frontier_for(series: Series, dtype: type) -> Frontier:
     additions = int((np.arange(series.periods) - series.furthest).max(initial=0)) + 8
-    return Frontier(
-        np.zeros((2, _VERTICES, _FIELDS)), np.zeros(_LEVELS), np.zeros(4), additions * float(np.finfo(dtype).eps)
-    )
+    chords, rounding = aligned((FAN, 3, WIDTH), dtype), additions * float(np.finfo(dtype).eps)
+    return Frontier(np.zeros((2, _VERTICES, _FIELDS)), np.zeros(_LEVELS), np.zeros(4), chords, rounding)
 
 
 @helper
@@ -113,12 +108,62 @@ def _edge(vertex: Pointer, levels: Pointer, targets: Vector) -> Vector:
 
 
 @helper
-def chord(frontier: Frontier, sign: int, number: int, targets: Vector) -> Chord:
-    """From a vertex to the next, for lanes whose maxima are `targets`. It never asks a larger run for fewer cases."""
-    near, far = _vertex(frontier, sign, number), _vertex(frontier, sign, number + 1)
-    start, end = _edge(near, frontier.levels, targets), _edge(far, frontier.levels, targets)
-    slope = v.larger((end - start) * (sign / (far[_SCALE] - near[_SCALE])), 0) * sign
-    # Where a cluster needs more cases than the whole chord asks for, the chord rises to end at that number.
-    limit = v.larger(v.smaller(start + slope * (far[_SCALE] - near[_SCALE]), end), far[_FEWEST]) - slope * far[_SCALE]
-    size = v.larger(limit, limit * -1) + slope * (sign * far[_SCALE]) + abs(far[_EDGE + 2])
-    return Chord(slope, limit - size * frontier.rounding)
+def draw_fan(frontier: Frontier, sign: int, fan: int, targets: Vector) -> None:
+    """Set the chords for lanes whose maxima are `targets`. None asks a larger run for fewer cases.
+
+    A run is ``sign × count − slope × scale − limit`` past a chord.
+    """
+    for number in range(FAN):
+        near, chord = _vertex(frontier, sign, FAN * fan + number), at(frontier.chords, 3 * WIDTH * number)
+        far, gap = at(near, _FIELDS), near[_FIELDS + _SCALE] - near[_SCALE]
+        start, end = _edge(near, frontier.levels, targets), _edge(far, frontier.levels, targets)
+        slope = v.larger((end - start) * (sign / gap), 0) * sign
+        # Where a cluster needs more cases than the whole chord asks for, the chord rises to end at that number.
+        limit = v.larger(v.smaller(start + slope * gap, end), far[_FEWEST]) - slope * far[_SCALE]
+        size = v.larger(limit, limit * -1) + slope * (sign * far[_SCALE]) + abs(far[_EDGE + 2])
+        v.store(at(chord, _SLOPE), slope)
+        v.store(at(chord, _LIMIT), limit - size * frontier.rounding)
+        v.store(at(chord, _PAST), v.filled(limit, -np.inf))
+
+
+class _Chord(NamedTuple):
+    slope: Vector
+    start: Vector  # How far past it an empty run is.
+    past: Vector  # How far past it the best run is that ends in the present period.
+
+
+@helper
+def _chord(chords: Pointer, number: int) -> _Chord:
+    own = at(chords, 3 * WIDTH * number)
+    return _Chord(v.load(at(own, _SLOPE), own), v.load(at(own, _LIMIT), own) * -1, v.load(at(own, _PAST), own))
+
+
+@helper
+def _carried(chord: _Chord, counts: Vector, scale: float) -> _Chord:
+    return _Chord(chord.slope, chord.start, v.larger(chord.past, chord.start) + (counts - chord.slope * scale))
+
+
+@helper
+def next_crossing(
+    chords: Pointer, sums: Pointer, scales: Pointer, sign: int, live: int, first: int, stop: int
+) -> tuple[int, int]:
+    """Go on to the next period in which a run ends past a chord. Returns it and the `live` lanes that have one."""
+    a, b, c, d, crossing = _chord(chords, 0), _chord(chords, 1), _chord(chords, 2), _chord(chords, 3), 0
+    while first < stop and not crossing:
+        counts, scale = v.load(at(sums, first * WIDTH), sums) * sign, scales[first]
+        a, b = _carried(a, counts, scale), _carried(b, counts, scale)
+        c, d = _carried(c, counts, scale), _carried(d, counts, scale)
+        crossing, first = v.exceeds(v.larger(v.larger(a.past, b.past), v.larger(c.past, d.past)), 0) & live, first + 1
+    for number, past in enumerate((a.past, b.past, c.past, d.past)):
+        v.store(at(chords, 3 * WIDTH * number + _PAST), past)
+    return first - 1, crossing
+
+
+@helper
+def crossed_by(chords: Pointer, counts: Vector, scale: float) -> int:
+    """A bit for each lane whose run is past a chord. `counts` have their sign."""
+    marks = 0
+    for number in range(FAN):
+        chord = _chord(chords, number)
+        marks |= v.exceeds(counts + chord.start, chord.slope * scale)
+    return marks

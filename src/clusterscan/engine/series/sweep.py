@@ -13,9 +13,9 @@ from .. import lanes as v
 from ..cells import aligned
 from ..chains import SAME, Chains
 from ..compiling import bare_kernel, helper
-from ..lanes import Pointer, Vector, at, bare, pointer
-from ..scoring import HIGH, Scorer, score
-from .frontier import FAN, Chord, Frontier, chord, frontier_for, scale_at, survey
+from ..lanes import Pointer, at, bare, pointer
+from ..scoring import HIGH, LOW, Scorer, score
+from .frontier import FAN, Frontier, crossed_by, draw_fan, frontier_for, next_crossing, scale_at, survey
 from .layout import WIDTH, Rows, Series
 
 _MARGIN = 1e-3  # Lanes aim a little below their maxima, which covers ties and the rounding of a model's envelope.
@@ -39,12 +39,21 @@ class _Scratch(NamedTuple):
     counts: np.ndarray  # [lane of one vector]: in a run
 
 
+class _Scene(NamedTuple):
+    series: Series
+    scorer: Scorer
+    rows: Rows
+    frontier: Frontier
+    scratch: _Scratch
+    best: np.ndarray
+
+
 class _Window(NamedTuple):
     """What a record says of a window, and where the records are."""
 
     chain: int
+    members: Pointer
     length: int
-    edge: int
     weight: float
     row: int
     rank: int
@@ -82,7 +91,7 @@ def sweep(
         targets=aligned((vectors, WIDTH), dtype),
         counts=aligned((WIDTH,), dtype),
     )
-    _sweep(chains, series, scorer, rows, frontier_for(series, dtype), scratch, best, stop)
+    _sweep(chains, _Scene(series, scorer, rows, frontier_for(series, dtype), scratch, best), stop)
 
 
 @helper
@@ -97,89 +106,77 @@ def _add_counts(rows: Rows, vector: int, members: Pointer, first: int, stop: int
     starts = at(rows.starts, vector * (rows.locations + 1))
     for step in range(first, stop):
         for row in range(starts[members[step]], starts[members[step] + 1]):
-            held = at(sums, rows.period[row] * WIDTH)
-            v.store(held, v.load(held, sums) + v.convert(v.load(at(rows.counts, row * WIDTH), sums), sums) * times)
+            held = at(sums, rows.place[row])
+            if rows.width == 1:
+                held[0] += rows.counts[row] * times
+            else:
+                v.store(held, v.load(held, sums) + v.convert(v.load(at(rows.counts, row * WIDTH), sums), sums) * times)
 
 
 @helper
-def _beyond(line: Chord, counts: Vector, scale: float) -> Vector:
-    return counts - line.slope * scale - line.limit
+def _score_runs(scene: _Scene, window: _Window, origin: int, crossing: int, sign: int, fan: int, last: int) -> None:
+    """Score the runs that end in period `last` and are past a fan of chords, in the `crossing` lanes from `origin`.
 
-
-@helper
-def _carried(line: Chord, level: Vector, counts: Vector, scale: float) -> Vector:
-    """How far beyond the line the best run is that ends in this period, given the same for the period before."""
-    return v.larger(level, line.limit * -1) + (counts - line.slope * scale)
-
-
-@helper
-def _keep(scratch: _Scratch, window: _Window, best: np.ndarray, lane: int, value: float, end: int, span: int) -> None:
-    """Of runs that tie, the one that ends first and then the shortest is kept, in whatever order they come."""
-    record, same = best[window.row + lane, window.rank], SAME if scratch.by_center else 0.0
-    sooner = end < record.end or (end == record.end and span < record.periods)
-    if value > scratch.floors[lane] * (1 + same) or (sooner and abs(value - record.statistic) <= same * value):
-        record.statistic, record.end, record.periods = value, end, span
-        record.chain, record.length, record.edge = window.chain, window.length, window.edge
-        scratch.floors[lane] = v.larger(value, scratch.floors[lane])
-        scratch.targets[lane] = scratch.floors[lane] / window.weight * (1 - _MARGIN)
-
-
-@helper
-def _test(
-    series: Series,
-    scorer: Scorer,
-    frontier: Frontier,
-    scratch: _Scratch,
-    window: _Window,
-    best: np.ndarray,
-    origin: int,
-    live: int,
-    sign: int,
-    fan: int,
-    in_block: bool,
-) -> bool:
-    """Score the runs that cross a fan of chords, in the `live` lanes. `in_block`, only say if there are any."""
+    Of runs that tie, the one that ends first and then the shortest is kept, in whatever order they come.
+    """
+    series, scorer, _, frontier, scratch, best = scene
     sums, dates, cell = at(scratch.sums, origin * series.periods), series.dates, frontier.cell
-    scales = at(scratch.rounded, series.periods * (sign == HIGH or not in_block))
-    targets, first = v.load(at(scratch.targets, origin), sums), FAN * fan
-    a, b = chord(frontier, sign, first, targets), chord(frontier, sign, first + 1, targets)
-    c, d = chord(frontier, sign, first + 2, targets), chord(frontier, sign, first + 3, targets)
-    past_a = past_b = past_c = past_d = v.filled(targets, -np.inf)
+    added, same = v.load(at(sums, last * WIDTH), sums), SAME if scratch.by_center else 0.0
     # A high run gains nothing from a first or a last period without a case, unless it needs the length.
     trimmed = sign == HIGH and series.shortest == 1
-    for last in range(series.periods):
-        counts, scale = v.load(at(sums, last * WIDTH), sums) * sign, scales[last]
-        past_a, past_b = _carried(a, past_a, counts, scale), _carried(b, past_b, counts, scale)
-        past_c, past_d = _carried(c, past_c, counts, scale), _carried(d, past_d, counts, scale)
-        crossing = v.exceeds(v.larger(v.larger(past_a, past_b), v.larger(past_c, past_d)), 0) & live
-        if not crossing or dates[last + 2] <= scratch.earliest or dates[last + 1] > scratch.latest:
+    crossing &= v.exceeds(added, 0) if trimmed and dates[last + 1] > scratch.earliest else -1
+    total, inside, whole = v.filled(added, 0), 0.0, 0.0
+    for start in range(last, series.furthest[last] - 1 if crossing else last, -1):
+        added = v.load(at(sums, start * WIDTH), sums)
+        total, inside, whole = total + added, inside + scratch.inner[start], whole + series.totals[start]
+        if inside > scale_at(frontier, sign, FAN * fan + FAN):
+            return
+        marks = crossing & crossed_by(frontier.chords, total * sign, inside) & (v.exceeds(added, 0) if trimmed else -1)
+        if not marks or inside < scale_at(frontier, sign, FAN * fan):
             continue
-        if in_block:
-            return True
-        crossing &= v.exceeds(counts, 0) if trimmed and dates[last + 1] > scratch.earliest else -1
-        total, inside, whole = v.filled(counts, 0), 0.0, 0.0
-        for start in range(last, series.furthest[last] - 1 if crossing else last, -1):
-            added = v.load(at(sums, start * WIDTH), sums) * sign
-            total, inside, whole = total + added, inside + scratch.inner[start], whole + series.totals[start]
-            if inside > scale_at(frontier, sign, first + FAN):
-                break
-            past = v.larger(_beyond(a, total, inside), _beyond(b, total, inside))
-            past = v.larger(past, v.larger(_beyond(c, total, inside), _beyond(d, total, inside)))
-            marks = crossing & v.exceeds(past, 0) & (v.exceeds(added, 0) if trimmed else -1)
-            if not marks or inside < scale_at(frontier, sign, first):
-                continue
-            # The run may reach into the empty periods on either side, to be long enough or to end late enough.
-            end = v.larger(v.larger(dates[last + 1], scratch.earliest), dates[start] + series.shortest)
-            span = v.larger(end - dates[start + 1] + 1, series.shortest)
-            v.store(scratch.counts, total * sign)
-            while marks and end < dates[last + 2] and end <= scratch.latest and span <= series.longest:
-                lane, marks = v.lowest_bit(marks), marks & marks - 1
-                cell[0], cell[1], cell[2] = scratch.counts[lane], inside, whole
-                floor = scratch.floors[origin + lane] / window.weight * (1 - 1e-9)
-                value = score(scorer, cell, at(cell, 1), at(cell, 2), floor)
-                if value > floor:
-                    _keep(scratch, window, best, origin + lane, value * window.weight, end, span)
-    return False
+        # The run may reach into the empty periods on either side, to be long enough or to end late enough.
+        end = v.larger(v.larger(dates[last + 1], scratch.earliest), dates[start] + series.shortest)
+        span = v.larger(end - dates[start + 1] + 1, series.shortest)
+        v.store(scratch.counts, total)
+        while marks and end < dates[last + 2] and end <= scratch.latest and span <= series.longest:
+            lane, marks = origin + v.lowest_bit(marks), marks & marks - 1
+            cell[0], cell[1], cell[2], floor = scratch.counts[lane - origin], inside, whole, scratch.floors[lane]
+            value = window.weight * score(scorer, cell, at(cell, 1), at(cell, 2), floor / window.weight * (1 - 1e-9))
+            record = best[window.row + lane, window.rank]
+            sooner = end < record.end or (end == record.end and span < record.periods)
+            if value > floor * (1 + same) or (sooner and abs(value - record.statistic) <= same * record.statistic):
+                record.statistic, record.end, record.periods = value, end, span
+                record.chain, record.length = window.chain, window.length
+                record.edge, scratch.floors[lane] = window.members[window.length - 1], v.larger(value, floor)
+                scratch.targets[lane] = scratch.floors[lane] / window.weight * (1 - _MARGIN)
+
+
+@helper
+def _visit(scene: _Scene, window: _Window, vector: int, added: int, ahead: int, fans: int) -> bool:
+    """Bring one vector from step `added` to the window, score it, and return True.
+
+    If the whole block of windows before step `ahead` can be ruled out, move on to that step instead.
+    """
+    series, scorer, rows, frontier, scratch, _ = scene
+    origin, live = vector * WIDTH, (1 << v.smaller(rows.lanes - vector * WIDTH, WIDTH)) - 1
+    sums, in_block, sign = at(scratch.sums, origin * series.periods), ahead > window.length, LOW
+    while sign <= HIGH:
+        # In a block, low runs have their fewest cases in the first window, and high ones their most in the last.
+        wanted, crossed = ahead if in_block and sign == HIGH else window.length, False
+        first, stop = v.smaller(added, wanted), v.larger(added, wanted)
+        _add_counts(rows, vector, window.members, first, stop, 1 if wanted > added else -1, sums)
+        added, scales = wanted, at(scratch.rounded, series.periods * (sign == HIGH or not in_block))
+        for fan in range(fans if scorer.first_sign <= sign <= scorer.last_sign else 0):
+            draw_fan(frontier, sign, fan, v.load(at(scratch.targets, origin), sums))
+            last = -1
+            while last + 1 < series.periods and not crossed:
+                last, crossing = next_crossing(frontier.chords, sums, scales, sign, live, last + 1, series.periods)
+                if crossing and series.dates[last + 2] > scratch.earliest:
+                    crossed = in_block
+                    if not in_block:
+                        _score_runs(scene, window, origin, crossing, sign, fan, last)
+        in_block, sign = in_block and not crossed, LOW if crossed else sign + 2
+    return not in_block
 
 
 @helper
@@ -204,59 +201,11 @@ def _block_end(series: Series, members: Pointer, closes: Pointer, first: int, st
     return last
 
 
-@helper
-def _visit(
-    series: Series,
-    scorer: Scorer,
-    rows: Rows,
-    frontier: Frontier,
-    scratch: _Scratch,
-    window: _Window,
-    best: np.ndarray,
-    members: Pointer,
-    vector: int,
-    added: int,
-    last: int,
-    fans: int,
-) -> bool:
-    """Bring one vector from step `added` to the window. Returns True if it stays there, and has been scored.
-
-    If the block up to step `last` can be ruled out, it moves on to that step instead.
-    """
-    origin, live = vector * WIDTH, (1 << v.smaller(rows.lanes - vector * WIDTH, WIDTH)) - 1
-    sums, in_block = at(scratch.sums, origin * series.periods), last >= window.length
-    while True:
-        crossed = False
-        for sign in range(
-            -1, 2, 2
-        ):  # Low runs have the fewest cases in the first window, and high ones the most in the last.
-            wanted = last + 1 if in_block and sign == HIGH else window.length
-            first, stop = v.smaller(added, wanted), v.larger(added, wanted)
-            _add_counts(rows, vector, members, first, stop, 1 if wanted > added else -1, sums)
-            added = wanted
-            for fan in range(fans if scorer.first_sign <= sign <= scorer.last_sign else 0):
-                crossed = crossed or _test(
-                    series, scorer, frontier, scratch, window, best, origin, live, sign, fan, in_block
-                )
-        if not crossed:
-            return not in_block
-        in_block = False
-
-
 @bare_kernel
-def _sweep(
-    chains: Chains,
-    series: Series,
-    scorer: Scorer,
-    rows: Rows,
-    frontier: Frontier,
-    scratch: _Scratch,
-    best: np.ndarray,
-    stop: np.ndarray,
-) -> None:
-    chain_count, vectors, periods, sibling = len(chains.owner), len(rows.starts), series.periods, 0
-    chains, series, scorer, rows = bare(chains), bare(series), bare(scorer), bare(rows)
-    frontier, scratch = bare(frontier), bare(scratch)
+def _sweep(chains: Chains, scene: _Scene, stop: np.ndarray) -> None:
+    chain_count, vectors, periods, sibling = len(chains.owner), len(scene.rows.starts), scene.series.periods, 0
+    chains, scene = bare(chains), bare(scene)
+    series, scorer, rows, frontier, scratch, best = scene
     for chain in range(chain_count):
         members, closes = at(chains.members, chains.starts[chain]), at(chains.closes, chains.starts[chain])
         steps, weight = chains.starts[chain + 1] - chains.starts[chain], chains.weight[chain]
@@ -301,13 +250,9 @@ def _sweep(
                     scratch.outer[period],
                     scratch.inner[period],
                 )
-            window, waiting = _Window(sibling, step + 1, members[step], weight, row, rank), 0
+            window, waiting = _Window(sibling, members, step + 1, weight, row, rank), 0
             for vector in range(vectors):
                 if opens or scratch.pending[vector]:
-                    ahead = last if opens else step
-                    pending = _visit(
-                        series, scorer, rows, frontier, scratch, window, best, members, vector, added, ahead, fans
-                    )
-                    scratch.pending[vector] = pending
-                    waiting += pending
+                    scratch.pending[vector] = _visit(scene, window, vector, added, 1 + (last if opens else step), fans)
+                    waiting += scratch.pending[vector]
             added = step + 1

@@ -178,6 +178,13 @@ def bernoulli_envelope(first: Any, last: Any, whole: Any, terms: Any, floor: flo
     out[0], out[1] = curvature(up, floor, ceiling), terms[MIN_CASES] - last[0] * cases / everyone
 
 
+@bernoulli_envelope.for_low
+def bernoulli_low_envelope(
+    first: Any, last: Any, whole: Any, terms: Any, floor: float, ceiling: float, out: Any
+) -> None:
+    out[0] = curvature(curves(first[0], last[0], terms[TOTALS + 1], terms[TOTALS])[1], floor, ceiling)
+
+
 class BernoulliFit(TableFit):
     def __init__(self, model: Any, study: Study, rules: Rules) -> None:
         super().__init__(model, study, rules)

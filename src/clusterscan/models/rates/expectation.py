@@ -61,6 +61,13 @@ def expectation_envelope(
     out[0], out[1] = curvature(_rise(first), floor, ceiling), terms[_MIN_CASES] - last[0]
 
 
+@expectation_envelope.for_low
+def expectation_low_envelope(
+    first: Pointer, last: Pointer, whole: Pointer, terms: Pointer, floor: float, ceiling: float, out: Pointer
+) -> None:
+    out[0] = curvature(curve(1e30, NONE, first[0], NONE), floor, ceiling)
+
+
 def expectation_part(cells: np.ndarray, observed: np.ndarray, expected: np.ndarray, null: Null, rules: Rules) -> Part:
     scoring = expectation_llr, expectation_bound, np.array([rules.min_cases, rules.min_rr])
     return Part(cells, observed[:, None], expected[:, None], [(0, 1.0)], *scoring, null, expectation_envelope)

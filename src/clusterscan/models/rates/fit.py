@@ -47,6 +47,11 @@ def poisson_envelope(first: Any, last: Any, whole: Any, terms: Any, floor: float
     out[0], out[1] = curvature(up, floor, ceiling), least
 
 
+@poisson_envelope.for_low
+def poisson_low_envelope(first: Any, last: Any, whole: Any, terms: Any, floor: float, ceiling: float, out: Any) -> None:
+    out[0] = curvature(_curves(first, last, whole, terms)[1], floor, ceiling)
+
+
 def rate_part(
     cells: np.ndarray,
     observed: np.ndarray,
