@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..engine.chains import Chains
-from ..engine.compiling import kernel
+from ..engine.compiling import helper, kernel
 from ..engine.lanes import lowest_bit
 from ..errors import InputError
 from ..study import limits, options
@@ -22,7 +22,8 @@ _SOURCE = Source(
     "Journal of Health Geographics 2005; 4:11.",
 )
 
-_MOST_NEIGHBOURS = 62  # A set of neighbours is one 64-bit integer.
+_MOST_NEIGHBOURS, _MOST_RESTRICTED = 62, 2_000
+_OUT, _NEAR = -1, -2
 _MOST_STEPS_PER_CENTER, _MOST_STEPS = 2**25, 10**10
 _SAMPLE = 12
 
@@ -35,7 +36,7 @@ class Flexible(Window):
     ----------
     k : int
         The most locations in a window. The number of windows roughly doubles with each 1 added. Beyond about 22 it
-        needs `restrict`; the most is 62.
+        needs `restrict`, which allows up to 2,000.
     graph : {"queen", "rook"}, libpysal Graph or W, optional
         What connects locations. By default, queen contiguity for polygons and the 8 nearest neighbours for points.
     restrict : float, optional
@@ -62,9 +63,10 @@ class Flexible(Window):
     _name = "flexible"
 
     def __post_init__(self) -> None:
-        if options.integer("k", self.k) > _MOST_NEIGHBOURS:
+        if options.integer("k", self.k) > (_MOST_NEIGHBOURS if self.restrict is None else _MOST_RESTRICTED):
             raise InputError(
-                f"k={self.k} is too large to finish. Reduce k to about 20, or to {_MOST_NEIGHBOURS} with restrict=0.2."
+                f"k={self.k} is too large to finish. Reduce k to about 20. With restrict=0.2 it may be up to "
+                f"{_MOST_RESTRICTED:,}."
             )
         options.share("max_size", self.max_size)
         if self.restrict is not None:
@@ -81,6 +83,8 @@ class Flexible(Window):
 
 
 class _Subsets(Layout):
+    costly_settings = "k or restrict"
+
     def __init__(self, window: Flexible, ground: Ground) -> None:
         coords = ground.study.space.coords
         self.count, self.max_size, self._k = len(coords), window.max_size, window.k
@@ -88,13 +92,7 @@ class _Subsets(Layout):
         self._local_p = ground.local_p if self.adaptive else None
         limits.require_memory(48.0 * len(coords) * (window.k + 16), "Reduce k, or merge locations into areas.")
         self._nearest = _nearest(coords, min(window.k, len(coords)))
-        graph = links(ground.study, window.graph).tocoo()
-        pairs = np.append(np.sort(graph.row.astype(np.int64) * self.count + graph.col), self.count**2)
-        #: Bit j of [centre, i] says that its i-th and j-th nearest are linked.
-        self._linked = np.zeros_like(self._nearest)
-        for rank, other in enumerate(self._nearest.T):
-            wanted = self._nearest * self.count + other[:, None]
-            self._linked |= (pairs[np.searchsorted(pairs, wanted)] == wanted).astype(np.int64) << rank
+        self._graph = links(ground.study, window.graph)
         if self.adaptive:
             self.steps = 64
             return
@@ -115,9 +113,9 @@ class _Subsets(Layout):
             np.empty(chains, np.int64),
             np.ones(chains),
         )
-        stack = np.zeros((3, _MOST_NEIGHBOURS + 2), dtype=np.int64), np.zeros(_MOST_NEIGHBOURS + 2)
-        limit = self.max_size * self._sizes.sum() * SIZE_SLACK
-        steps, chains = _connected_sets(centers, self._nearest, self._linked, allowed, self._sizes, limit, *stack, out)
+        graph, limit = self._graph, self.max_size * self._sizes.sum() * SIZE_SLACK
+        ground = _Ground(self._nearest, graph.indptr, graph.indices, allowed, self._sizes, limit)
+        steps, chains = _connected_sets(centers, ground, out)
         if steps < 0:
             raise self._too_many()
         return out, steps, chains
@@ -144,31 +142,72 @@ def _nearest(coords: np.ndarray, k: int) -> np.ndarray:
     return np.ascontiguousarray(np.sort(rank * len(coords) + other, axis=1)[:, :k] % len(coords), dtype=np.int64)
 
 
+class _Ground(NamedTuple):
+    nearest: np.ndarray  # [centre, rank]
+    starts: np.ndarray  # [location + 1]: of its...
+    links: np.ndarray  # ...linked locations
+    allowed: np.ndarray  # [location]
+    sizes: np.ndarray  # [location]
+    limit: float  # Of a window's size.
+
+
+@helper
+def _reachable(ground: _Ground, center: int, number: np.ndarray, members: np.ndarray) -> int:
+    """List the allowed near neighbours that connect to a centre, nearest first, and `number` them. Returns how many."""
+    nearest = ground.nearest[center]
+    for location in nearest:
+        number[location] = _NEAR if ground.allowed[location] else _OUT
+    members[0], number[nearest[0]], done, count = nearest[0], 0, 0, 1
+    while done < count:
+        for link in range(ground.starts[members[done]], ground.starts[members[done] + 1]):
+            if number[ground.links[link]] == _NEAR:
+                members[count], number[ground.links[link]] = ground.links[link], 0
+                count += 1
+        done += 1
+    count = 0
+    for location in nearest:
+        reached = number[location] == 0
+        members[count], number[location] = location, count if reached else _OUT
+        count += reached
+    return count
+
+
 @kernel
-def _connected_sets(
-    centers: Any, nearest: Any, linked: Any, allowed: Any, sizes: Any, limit: float, stack: Any, size: Any, out: Any
-) -> Any:
+def _connected_sets(centers: np.ndarray, ground: _Ground, out: Chains) -> tuple[int, int]:
     """Visit each set once, depth first: going deeper extends a chain, and a new branch repeats its stem.
 
-    Writes to `out` if it has room. Returns the steps and the chains, or -1 if one centre has too many.
+    Writes to `out` if it has room. Returns the steps and the chains, or -1 if one centre has too many. Sets of the
+    reachable locations are rows of bits, so a restriction that leaves few of them makes any k cheap.
     """
-    path, open_at, seen_at = stack[0], stack[1], stack[2]
-    write, steps, chains = len(out.owner) > 0, 0, 0
+    k, write, steps, chains = ground.nearest.shape[1], len(out.owner) > 0, 0, 0
+    number, size = np.full(len(ground.sizes), _OUT), np.zeros(k + 1)
+    lists, bits = np.empty((2, k), np.int64), np.empty((3, k + 1, k // 64 + 1), np.int64)
+    members, path, linked, open_at, seen_at = lists[0], lists[1], bits[0], bits[1], bits[2]
     for owner in range(len(centers)):
-        center, barred, before = centers[owner], 0, steps
-        for rank in range(nearest.shape[1]):
-            barred |= int(not allowed[nearest[center, rank]]) << rank
-        depth, extending = 0, False
-        open_at[0], seen_at[0] = 1 & ~barred, 1 | barred
+        if not ground.allowed[ground.nearest[centers[owner], 0]]:
+            continue
+        count = _reachable(ground, centers[owner], number, members)
+        words, before, depth, extending = (count + 63) // 64, steps, 0, False
+        for own in range(count):
+            for word in range(words):
+                linked[own, word], open_at[0, word], seen_at[0, word] = 0, word == 0, word == 0
+            for link in range(ground.starts[members[own]], ground.starts[members[own] + 1]):
+                if (other := number[ground.links[link]]) >= 0:
+                    linked[own, other >> 6] |= 1 << (other & 63)
+        for own in range(count):
+            number[members[own]] = _OUT
         while depth >= 0:
-            if open_at[depth] == 0:
+            word = 0
+            while word < words and open_at[depth, word] == 0:
+                word += 1
+            if word == words:
                 depth, extending = depth - 1, False
                 continue
-            rank = lowest_bit(open_at[depth])
-            open_at[depth] &= open_at[depth] - 1
-            path[depth] = nearest[center, rank]
-            size[depth + 1] = size[depth] + sizes[path[depth]]
-            if size[depth + 1] > limit:
+            own = 64 * word + lowest_bit(open_at[depth, word])
+            open_at[depth, word] &= open_at[depth, word] - 1
+            path[depth] = members[own]
+            size[depth + 1] = size[depth] + ground.sizes[path[depth]]
+            if size[depth + 1] > ground.limit:
                 continue
             chains += not extending
             for level in range(depth if extending else 0, depth + 1):
@@ -179,7 +218,9 @@ def _connected_sets(
                 out.owner[chains - 1], out.starts[chains] = owner, steps
             if steps - before > _MOST_STEPS_PER_CENTER:
                 return -1, -1
-            fresh = linked[center, rank] & ~seen_at[depth]
-            open_at[depth + 1], seen_at[depth + 1] = open_at[depth] | fresh, seen_at[depth] | fresh
+            for word in range(words):
+                seen = seen_at[depth, word]
+                open_at[depth + 1, word] = open_at[depth, word] | (linked[own, word] & ~seen)
+                seen_at[depth + 1, word] = seen | linked[own, word]
             depth, extending = depth + 1, True
     return steps, chains
