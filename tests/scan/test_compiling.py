@@ -5,12 +5,13 @@ import ctypes
 import errno
 import importlib.util
 import os
+import subprocess
 import sys
 
 import numba
 import pytest
 
-from clusterscan.engine.compiling import compiler, is_compiled
+from clusterscan.engine.compiling import Callback, Kernel, compiler, is_compiled
 
 SOURCE = """
 from numba import types
@@ -37,6 +38,8 @@ triple = Callback(types.int64(types.int64), triple)
 def fresh(tmp_path, monkeypatch):
     """Imports the functions anew, as another process would. Their cache lies under `tmp_path`."""
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    for kind in (Kernel, Callback):
+        monkeypatch.setattr(kind, "instances", [])
     (tmp_path / "tiny.py").write_text(SOURCE)
 
     def imported():
@@ -108,6 +111,8 @@ def test_a_cache_that_takes_no_file(fresh, tmp_path, monkeypatch, code):
     monkeypatch.setattr(builtins, "open", refusing)
     assert compiles(module := fresh())
     assert not compiles(module)
+    assert not module.double.is_saved
+    assert not module.triple.is_saved
     assert not list(tmp_path.rglob("*.nbc"))
 
 
@@ -127,3 +132,22 @@ def test_a_functions_own_errors_are_raised_and_leave_the_cache_alone(fresh):
     with pytest.raises(numba.TypingError):
         module.wrong(1)
     assert not compiles(fresh())
+
+
+@pytest.mark.slow
+def test_after_the_compile_command_a_new_process_compiles_nothing(tmp_path):
+    command = "from clusterscan.cli.compile import compile_command; compile_command([])"
+    analyses = """if True:
+        import clusterscan as cs
+        from clusterscan.engine import compiling, job
+        job.allowance.left = 0
+        counties, houses = cs.datasets.load("nc_sids"), cs.datasets.load("lucas_houses")[::40]
+        cs.scan(counties, cs.Bernoulli("deaths74", population="births74"), window=cs.Ellipse(), direction="both")
+        cs.scan(counties, cs.Poisson("nonwhite_births74", population="births74"), direction="low")
+        cs.scan(houses, cs.Multinomial("wall"))
+        cs.scan(cs.datasets.load("burkitt"), cs.SpaceTimePermutation(), time=cs.Time("date", "day", max_length=90))
+        print(compiling.compiler.finished)
+    """
+    keywords = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "capture_output": True, "text": True}
+    assert subprocess.run([sys.executable, "-c", command], **keywords).stdout.endswith("Done.\n")
+    assert subprocess.run([sys.executable, "-c", analyses], **keywords).stdout == "0\n"

@@ -3,7 +3,6 @@
 import functools
 import sys
 import zlib
-from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
@@ -21,10 +20,12 @@ class CacheFiles(NamedTuple):
     def _listed(self, suffix: str) -> list[Path]:
         return list(self.folder.glob(f"*.{self.name}-*{suffix}"))
 
-    def seal(self) -> None:
-        with suppress(OSError):
-            for code in self._listed(".nbc"):
-                code.with_suffix(".crc").write_bytes(_checksum(code))
+    def seal(self) -> bool:
+        """Whether there is code on disk, and room for its checksums."""
+        try:
+            return bool([code.with_suffix(".crc").write_bytes(_checksum(code)) for code in self._listed(".nbc")])
+        except OSError:
+            return False
 
     def are_intact(self) -> bool:
         try:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, ClassVar, TypeVar, cast
 
 import numba.extending
 from numba.core.compiler import Compiler
@@ -93,7 +93,11 @@ class _Cached:
     If numba fails to read or write its cache, the files are discarded and it tries again, and then does without.
     """
 
+    instances: ClassVar[list[Any]]
+
     def __init__(self, function: Callable, **options: object) -> None:
+        self.instances.append(self)
+        self.is_saved = True
         functools.update_wrapper(self, function)  # type: ignore[arg-type]
         self._function, self._options = function, {"error_model": "numpy", "pipeline_class": _Pipeline, **options}
         # numba watches only a function's own file. The cache is named after the function, so the name watches the rest.
@@ -117,8 +121,8 @@ class _Cached:
             self._files = None
 
     def _seal(self, finished: int) -> None:
-        if compiler.finished > finished and self._files:
-            self._files.seal()
+        if compiler.finished > finished:
+            self.is_saved = self._files is not None and self._files.seal()
 
     def __reduce__(self) -> tuple:
         return _imported, (self._function.__module__, self._function.__name__)
@@ -131,6 +135,7 @@ def _imported(module: str, name: str) -> object:
 class Kernel(_Cached):
     """A compiled function for calls from Python. It releases the GIL."""
 
+    instances: ClassVar[list["Kernel"]] = []
     _dispatcher: Any = None
 
     def __call__(self, *arguments: object) -> Any:
@@ -170,6 +175,8 @@ class Callback(_Cached):
     Kernels are then compiled once for all models, and a model's code only when it is used.
     """
 
+    instances: ClassVar[list["Callback"]] = []
+
     def __init__(self, signature: object, function: Callable, **options: object) -> None:
         super().__init__(function, **options)
         self._signature = signature
@@ -186,6 +193,11 @@ class Callback(_Cached):
                     self._recover(error)
                 self._seal(finished)
         return self._compiled.address
+
+
+def all_saved() -> bool:
+    """Whether all that this process has compiled is on disk."""
+    return all(each.is_saved for each in (*Kernel.instances, *Callback.instances))
 
 
 def kernel(function: Callable) -> Kernel:

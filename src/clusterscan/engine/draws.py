@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from .chains import Chains, nothing_found
-from .packing import Tile, pack, tile_of, widened
+from .formats import Format
+from .lanes import LANE_STEP
+from .packing import Packed, Tile, pack, tile_of, widened
 from .problem import Additive
 from .series import sweep as by_series
 from .series.layout import Rows, joined
@@ -18,6 +20,13 @@ def drawn(problem: Additive, seed: tuple[int, ...], replicates: range) -> Tile |
     """Some replicates, in little memory. For series, all but the last come in multiples of 16."""
     datasets = problem.cases(seed, replicates) if problem.lists_cases else problem.draw(seed, replicates)
     return tile_of(datasets) if isinstance(datasets, np.ndarray) and not problem.series else problem.rows_of(datasets)
+
+
+def compile_formats(problem: Additive, chains: Chains) -> None:
+    """Compile the sweep for every type of lane. Any problem will do."""
+    for form in (Format(np.int8, np.int16), Format(np.int16, np.int16), Format(np.int16, np.float32), Format()):
+        packed = Packed(np.zeros((1, *problem.observed.shape, LANE_STEP), form.stored), 0 * problem.observed, form)
+        sweep(problem, chains, np.zeros(0, dtype=np.int64), packed, np.zeros(LANE_STEP), np.zeros(1, dtype=np.uint8))
 
 
 class Draws:

@@ -1,0 +1,82 @@
+"""``clusterscan compile``."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import click
+
+import clusterscan as cs
+
+from .console import Console, debug_option
+
+_FEW = {"replicates": 9, "seed": 1}
+
+
+@click.command("compile", short_help="Compile everything now, so that no analysis has to wait.")
+@debug_option
+def compile_command(debug: bool) -> int:
+    """Compile the code of every analysis, which otherwise happens at the first use of each kind.
+
+    Run it once after installing or upgrading, such as when building a server's image. It takes a minute or two. The
+    code is for this machine's processor, and is kept beside the package or in the folder $NUMBA_CACHE_DIR.
+    """
+    console = Console(as_json=False, debug=debug)
+    with console.attempting():
+        compile_all(lambda name: console.say(f"Compiling {name}"))
+        console.say("Done.")
+    return console.finish()
+
+
+def compile_all(announce: Callable[[str], object] = lambda _: None) -> None:
+    """Run a tiny analysis of each kind, and check that the code could be kept."""
+    from ..engine.compiling import Callback, all_saved
+    from ..engine.progress import listening
+    from ..study.cautions import silenced
+
+    with silenced(), listening(lambda *_: None):
+        for name, analyses in _kinds():
+            announce(name)
+            for analysis in analyses:
+                analysis()
+    announce("the models' other options")
+    for callback in Callback.instances:
+        _ = callback.address
+    if not all_saved():
+        raise OSError("The compiled code could not be saved. Set NUMBA_CACHE_DIR to a writable folder that has room.")
+
+
+def _kinds() -> Iterator[tuple[str, list[Callable[[], object]]]]:
+    import numpy as np
+
+    from ..engine.draws import compile_formats
+    from ..results.access import record_of
+
+    cases, counties = cs.datasets.load("burkitt"), cs.datasets.load("nc_sids")
+    cases = cases.assign(young=cases.age < 7, band=cases.age // 6, one=1, part=cases.age / 7, visits=1 + cases.age // 9)
+    cases = cases.assign(people=np.where(cases.index == 0, 300, 5))  # Over 255 in one place are counted in more bits.
+    scan, years = partial(cs.scan, cases, **_FEW), cs.Time("date", "year")
+    sids = partial(cs.scan, counties, cs.Poisson("deaths74", population="births74"), **_FEW)
+
+    def lanes() -> None:
+        job = record_of(sids()).analysis.stage.job
+        compile_formats(job.null, job.windows.chains(np.arange(1)))
+
+    yield "scans of counts", [sids, lanes]
+    models = [cs.Bernoulli("young"), cs.Bernoulli("one", population="people"), cs.Ordinal("band"), cs.Normal("age")]
+    models += [cs.BetaBernoulli("young", odds_ratio=3, variance=0.8), cs.Exponential("age")]
+    models += [kind("visits", population="people") for kind in (cs.NegativeBinomial, cs.CompoundPoisson)]
+    yield "scans of labels, values and events", [partial(scan, model, window=cs.Circle(0.2)) for model in models]
+    dated = [cs.SpaceTimePermutation(), cs.SpaceTimePermutation(dispersion=1.5)]
+    dated += [cs.Poisson("part", population="people"), cs.PoissonTrend("one", population="people")]
+    yield "scans in time", [partial(scan, model, time=years) for model in dated]
+    wide = cases.iloc[np.arange(300) % len(cases)].reset_index(drop=True)
+    wide = wide.set_geometry(wide.translate(0.1, 0).where(wide.index >= len(cases), wide.geometry))
+    windows = [partial(cs.scan, wide, cs.Bernoulli("young"), **_FEW), partial(sids, window=cs.Flexible(3))]
+    yield "windows and size criteria", [*windows, partial(sids, max_reported="gini")]
+    near = {"distance": 10, "interval": 180}
+    tests = [partial(test, cases, "t", **_FEW) for test in (cs.jacquez, cs.mantel, partial(cs.knox, **near))]
+    tests += [partial(cs.local_knox, cases, "t", **near)]
+    tests += [partial(cs.prospective_knox, cases, "t", baseline=30, h=2.5, **near)]
+    tests += [partial(test, counties, "deaths74", **_FEW) for test in (cs.local_moran, cs.getis_ord)]
+    tests += [partial(cs.emerging_hot_spots, cases, time=years, cell=15, **_FEW)]
+    yield "the classical tests", list(tests)
