@@ -2,7 +2,7 @@
 
     python benchmarks/phases.py REFERENCE [RUN ...]
 
-A RUN is a case of REFERENCE/speed or a run of scale.py. By default they are all the cases. The last column is the part
+A RUN is a case of REFERENCE or a run of scale.py. By default they are all the cases. The last column is the part
 of the total that the operating system took, mostly to hand out fresh memory.
 """
 
@@ -10,17 +10,16 @@ import os
 import sys
 import time
 from collections import Counter
-from pathlib import Path
 from unittest import mock
 
 from scale import RUNS
-from timing import prepared
+from timing import cases, prepared
 
 from clusterscan.engine import draws, job, problem
 from clusterscan.windows import radial
 
 PHASES = {
-    "Draw": (problem.Additive, "draw"),
+    "Draw": (job, "drawn"),
     "Pack": (draws, "pack"),
     "List windows": (radial.Radial, "chains"),
     "Sweep": (job.Lanes, "sweep"),
@@ -45,16 +44,21 @@ def main(reference: str, *names: str) -> None:
     for phase, (owner, name) in PHASES.items():
         time_calls(phase, owner, name)
     print("| Run |", " | ".join([*PHASES, "Rest", "Total", "System"]), "|\n|---|" + "--:|" * (len(PHASES) + 3))
-    cases = Path(reference, "speed").resolve()
-    for name in names or sorted(case.name for case in cases.iterdir()):
-        scan, rows = prepared(cases / name) if (cases / name).is_dir() else RUNS[name](reference), []
+    recorded = {case.name: case for case in cases(reference)}
+    for name in names or recorded:
+        scan, rows = prepared(recorded[name]) if name in recorded else RUNS[name](reference), []
         while len(rows) < 2 or (len(rows) < 8 and rows[-1][0] < 5):
             spent.clear()
             start, system = time.process_time(), os.times().system
             scan(seed=1, n_jobs=1)
             rows.append((time.process_time() - start, os.times().system - system, *(spent[each] for each in PHASES)))
         total, system, *parts = min(rows)
-        print(f"| {name} |", " | ".join(f"{each:.2f}" for each in (*parts, total - sum(parts), total, system)), "|")
+        print(
+            f"| `{name}` |" if name in recorded else f"| {name} |",
+            " | ".join(f"{each:.2f}" for each in (*parts, total - sum(parts), total, system)),
+            "|",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

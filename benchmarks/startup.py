@@ -1,4 +1,4 @@
-"""Whole processes: importing, the first scan after installing, and a scan with a warm cache; and Ctrl-C.
+"""Whole processes: importing, the first scan after installing, a later one and each further kind; and Ctrl-C.
 
 python benchmarks/startup.py
 """
@@ -16,6 +16,21 @@ SCAN = """
 import clusterscan as cs
 cs.scan(cs.datasets.load("nc_sids"), cs.Poisson("deaths74", population="births74"), seed=1)
 """
+FURTHER = f"""{SCAN}
+import time
+counties, cases = cs.datasets.load("nc_sids"), cs.datasets.load("burkitt").eval("band = age // 6")
+for kind, data, model, keywords in [
+    ("Bernoulli", counties, cs.Bernoulli("deaths74", population="births74"), dict()),
+    ("normal", cases, cs.Normal("age"), dict()),
+    ("exponential", cases, cs.Exponential("age"), dict()),
+    ("ordinal", cases, cs.Ordinal("band"), dict()),
+    ("space-time", cases, cs.SpaceTimePermutation(), dict(time=cs.Time("date", "year"))),
+    ("large", counties, cs.Poisson("deaths74", population="births74"), dict(window=cs.Ellipse())),
+]:
+    start = time.perf_counter()
+    cs.scan(data, model, seed=1, **keywords)
+    print("| Then the first", kind, "scan |", round(time.perf_counter() - start, 1), "|", flush=True)
+"""
 INTERRUPTED = """
 import _thread, signal, threading, time
 import clusterscan as cs
@@ -28,7 +43,7 @@ try:
 except KeyboardInterrupt:
     for thread in threading.enumerate()[1:]:
         thread.join()
-    print(f"From Ctrl-C until every thread has stopped: {time.perf_counter() - sent[0]:.2f} s")
+    print(f"| From Ctrl-C until every thread has stopped | {time.perf_counter() - sent[0]:.2f} |")
 """
 
 
@@ -37,11 +52,14 @@ def run(program: str, **environment: str) -> None:
 
 
 if __name__ == "__main__":
-    for program in ("import geopandas, numba", "import clusterscan", "from clusterscan import scan, Poisson"):
-        print(f"{program}: {seconds(partial(run, program)):.2f} s")
+    print("| | Seconds |\n|---|--:|")
+    for program in ("import geopandas, numba", "from clusterscan import scan, Poisson"):
+        print(f"| `{program}` | {seconds(partial(run, program), 3):.1f} |")
     with tempfile.TemporaryDirectory() as cache:
         start = time.perf_counter()
         run(SCAN, NUMBA_CACHE_DIR=cache)
-        print(f"A process with the first scan: {time.perf_counter() - start:.1f} s")
-        print(f"A process with a later scan: {seconds(partial(run, SCAN, NUMBA_CACHE_DIR=cache)):.2f} s", flush=True)
+        print(f"| A whole process with the first scan after installing | {time.perf_counter() - start:.1f} |")
+        later = seconds(partial(run, SCAN, NUMBA_CACHE_DIR=cache), 3)
+        print(f"| A whole process with a later scan | {later:.1f} |", flush=True)
+        run(FURTHER, NUMBA_CACHE_DIR=cache)
     run(INTERRUPTED)

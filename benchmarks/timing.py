@@ -5,12 +5,18 @@ import json
 import statistics
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
 import clusterscan as cs
+
+
+def cases(reference: str, names: Sequence[str] = ()) -> list[Path]:
+    """The recorded cases that are named, or whose group is. By default all."""
+    found = [case for group in ("speed", "heavy") for case in sorted(Path(reference, group).resolve().iterdir())]
+    return [case for case in found if not names or {case.name, case.parent.name} & set(names)]
 
 
 def prepared(case: Path) -> Callable[..., cs.Clusters]:
