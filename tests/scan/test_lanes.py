@@ -122,7 +122,8 @@ def test_long_runs_that_wrap_round_are_mended(count, stray, packed, swept, direc
 
 @pytest.mark.parametrize("prospective", [False, True])
 @pytest.mark.parametrize(("stray", "swept"), [(2, int16), (5_000, float64)])
-def test_a_location_that_strays_for_many_periods_widens_the_lanes(stray, swept, prospective):
+def test_a_location_that_strays_for_many_periods_widens_the_lanes(stray, swept, prospective, monkeypatch):
+    monkeypatch.setattr("clusterscan.engine.problem._RUNS_PER_PERIOD", np.inf)
     table = pd.DataFrame({"id": np.arange(40) % 2, "t": np.arange(40) // 2, "cases": 20_000})
     when = cs.Time("t", "step", max_length=10, prospective=prospective)
     work = job_of(line(2, people=1, id=[0, 1]), id="id", data=table, time=when, direction="both")
