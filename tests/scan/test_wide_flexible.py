@@ -35,7 +35,7 @@ def test_a_high_stretch_of_150_places_along_a_river_is_found_whole():
 def test_every_connected_set_of_allowed_places_is_a_window_once():
     random, side = np.random.default_rng(5), 15
     x, y = np.divmod(np.arange(side**2), side)
-    high = random.random(side**2) < 0.3
+    high = random.random(side**2) < 0.38
     gdf = gpd.GeoDataFrame({"cases": np.where(high, 40, 10), "people": 1}, geometry=gpd.points_from_xy(x, y))
     linked = {n: np.flatnonzero(abs(x - x[n]) + abs(y - y[n]) == 1).tolist() for n in range(side**2)}
     window = cs.Flexible(side**2, graph=Graph.from_dicts(linked), restrict=0.2)

@@ -139,11 +139,12 @@ class Kernel(_Cached):
     _dispatcher: Any = None
 
     def __call__(self, *arguments: object) -> Any:
+        finished = compiler.finished
         while True:
             with self._lock:
                 if self._dispatcher is None:
                     self._dispatcher = numba.njit(cache=self._files is not None, **self._options)(self._function)
-                dispatcher, finished = self._dispatcher, compiler.finished
+                dispatcher = self._dispatcher
             try:
                 result = dispatcher(*arguments)
             except Exception as error:

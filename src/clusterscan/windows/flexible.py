@@ -8,7 +8,7 @@ import numpy as np
 
 from ..engine.chains import Chains
 from ..engine.compiling import helper, kernel
-from ..engine.lanes import lowest_bit
+from ..engine.lanes import Pointer, at, lowest_bit, pointer
 from ..errors import InputError
 from ..study import limits, options
 from ..study.layout import Study
@@ -172,6 +172,17 @@ def _reachable(ground: _Ground, center: int, number: np.ndarray, members: np.nda
     return count
 
 
+@helper
+def _take_first(bits: Pointer, words: int) -> int:
+    """Clear the lowest bit of a set, and return its number or -1."""
+    for word in range(words):
+        held = bits[word]
+        if held:
+            bits[word] = held & held - 1
+            return 64 * word + lowest_bit(held)
+    return -1
+
+
 @kernel
 def _connected_sets(centers: np.ndarray, ground: _Ground, out: Chains) -> tuple[int, int]:
     """Visit each set once, depth first: going deeper extends a chain, and a new branch repeats its stem.
@@ -192,20 +203,17 @@ def _connected_sets(centers: np.ndarray, ground: _Ground, out: Chains) -> tuple[
             for word in range(words):
                 linked[own, word], open_at[0, word], seen_at[0, word] = 0, word == 0, word == 0
             for link in range(ground.starts[members[own]], ground.starts[members[own] + 1]):
-                if (other := number[ground.links[link]]) >= 0:
+                other = number[ground.links[link]]
+                if other >= 0:
                     linked[own, other >> 6] |= 1 << (other & 63)
         for own in range(count):
             number[members[own]] = _OUT
         while depth >= 0:
-            word = 0
-            while word < words and open_at[depth, word] == 0:
-                word += 1
-            if word == words:
+            chosen = _take_first(at(pointer(open_at), depth * open_at.shape[1]), words)
+            if chosen < 0:
                 depth, extending = depth - 1, False
                 continue
-            own = 64 * word + lowest_bit(open_at[depth, word])
-            open_at[depth, word] &= open_at[depth, word] - 1
-            path[depth] = members[own]
+            path[depth] = members[chosen]
             size[depth + 1] = size[depth] + ground.sizes[path[depth]]
             if size[depth + 1] > ground.limit:
                 continue
@@ -220,7 +228,7 @@ def _connected_sets(centers: np.ndarray, ground: _Ground, out: Chains) -> tuple[
                 return -1, -1
             for word in range(words):
                 seen = seen_at[depth, word]
-                open_at[depth + 1, word] = open_at[depth, word] | (linked[own, word] & ~seen)
-                seen_at[depth + 1, word] = seen | linked[own, word]
+                open_at[depth + 1, word] = open_at[depth, word] | (linked[chosen, word] & ~seen)
+                seen_at[depth + 1, word] = seen | linked[chosen, word]
             depth, extending = depth + 1, True
     return steps, chains
