@@ -121,7 +121,7 @@ STUDIES = {
     "net_streams": {"model": [COUNTS, cs.Poisson("others", population="people")], "combine": "net"},
     "neighbours": {
         "model": COUNTS,
-        "window": cs.Neighbors([[*RING[n : n + 3], RING[n + 3 : n + 5]] for n in range(N)]),
+        "window": cs.Neighbors([RING[n : n + 5] for n in range(N)]),
     },
     "one_observation": listed(cs.Normal("value", min_observations=1)),
     "places": listed(census(adjust_places=True), time=years()),

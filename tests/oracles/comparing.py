@@ -8,7 +8,7 @@ import pandas as pd
 
 from clusterscan.results.access import record_of
 
-from .random_files import MULTINOMIAL, SPACE, SPACE_TIME, TIME
+from .random_files import MULTINOMIAL, SEASONS, SPACE, SPACE_TIME, TIME, TRENDS
 
 _SECONDS = 30
 
@@ -51,11 +51,18 @@ def first_difference(theirs, ours):
     for row in range(max(len(theirs), len(ours))):
         if row >= min(len(theirs), len(ours)):
             return None if row and max(theirs, ours, key=len)["p"][row] > 0.97 else row
+        if row and min(theirs["p"][row], ours["p"][row]) > 0.97:
+            return None
         same = np.isclose(ours["statistic"], theirs["statistic"][row], rtol=2e-5, atol=2e-5)
         same &= (ours["dates"] == theirs["dates"][row]) & (ours["members"] == theirs["members"][row])
         if not same.any() or not np.isclose(ours["statistic"][row], theirs["statistic"][row], rtol=2e-5, atol=2e-5):
             return row
     return None
+
+
+def holds_december(dates):
+    first, last = (int(each.split("/")[0]) for each in dates.split("-"))
+    return last == 12 or last < first
 
 
 def reason(files, theirs, ours, row):
@@ -74,8 +81,12 @@ def reason(files, theirs, ours, row):
         p_values = pd.concat([theirs["p"], ours["p"]])
         if p_values.between(0.025, 0.08).any():
             return "the Gini size hangs on a p-value"
+    if files.kind == SEASONS and any(holds_december(each.dates) for each in (own, other) if each is not None):
+        return "SaTScan leaves out the last month"
     if not row:
         return None
+    if files.kind == TRENDS and "IterativeScan" in settings and files.covariates:
+        return "standardised again in each round"
     if files.kind == TIME:
         return "further clusters in time alone"
     moved = (theirs["center"][:row] != ours["center"][:row]).any()

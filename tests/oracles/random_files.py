@@ -114,12 +114,12 @@ class Files:
         counts = self.model in (POISSON, BERNOULLI, PERMUTATION)
         self.sets = self.pick(1, 1, 2) if self.model not in (EXPONENTIAL, NORMAL) and self.kind != TRENDS else 1
         self.sometimes(0.5 * counts, MultipleDataSetsPurposeType=1)
-        covariates = self.model in (POISSON, PERMUTATION) and self.pick(False, True)
+        self.covariates = covariates = self.model in (POISSON, PERMUTATION) and self.pick(False, True)
         for tag in ["", "2"][: self.sets]:
             self._data_set(tag, covariates)
         if counts or self.model == EXPONENTIAL:
             self.sometimes(0.2, MinimumCasesInHighRateClusters=self.pick(5, 25))
-            self.sometimes(0.1, MinimumCasesInLowRateClusters=4)
+            self.sometimes(0.1 * (self.kind != TRENDS), MinimumCasesInLowRateClusters=4)
             self.sometimes(0.2 * (self.kind != TRENDS), RiskLimitHighClusters="y", RiskThresholdHighClusters=1.53)
             self.sometimes(0.2 * (self.kind != TRENDS), RiskLimitLowClusters="y", RiskThresholdLowClusters=0.47)
 
@@ -186,7 +186,9 @@ class Files:
         """Whether SaTScan's replicates scan other runs of periods than its data do, or than ours."""
         settings = self.settings
         grows = "AdjustForEarlierAnalyses" in settings and "MaxTemporalSizeInterpretation" not in settings
-        return grows or (settings.get("IncludeClusters") == 2 and self.kind in (TIME, SPACE_TIME))
+        return (
+            grows or self.kind == SEASONS or (settings.get("IncludeClusters") == 2 and self.kind in (TIME, SPACE_TIME))
+        )
 
     def write(self, folder):
         sections = {name: next(each for each in SECTIONS if SECTIONS[each].fullmatch(name)) for name in self.settings}

@@ -5,7 +5,7 @@ import pandas as pd
 import pyogrio
 import pytest
 from oracles.comparing import run_satscan, table
-from satscan_studies import COUNTS, PLACES, STUDIES, years
+from satscan_studies import COUNTS, PLACES, RING, STUDIES, years
 
 import clusterscan as cs
 
@@ -92,6 +92,13 @@ def test_oliveiras_f_and_drilldowns_get_their_tables(tmp_path):
     assert rr.F_MLC[inside].mean() > 0.5 > rr.F_MLC[~inside].mean()
     inner = table(tmp_path / "r-drilldown-C1-std.col.txt")
     np.testing.assert_allclose(inner.LLR, clusters.drill_down()[1].llr, atol=1e-6)
+
+
+def test_neighbours_that_enter_together_are_a_meta_location(tmp_path):
+    window = cs.Neighbors([[*RING[n : n + 2], RING[n + 2 : n + 5]] for n in range(len(PLACES))])
+    study = STUDIES["poisson"] | {"window": window, "replicates": 0}
+    np.testing.assert_allclose(cs.satscan.run(cs.satscan.write(tmp_path, **study)).llr, cs.scan(**study).llr)
+    assert (tmp_path / "input.met").exists()
 
 
 def test_ids_that_spaces_would_split_stay_apart(tmp_path):

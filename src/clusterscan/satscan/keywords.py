@@ -121,6 +121,8 @@ def _restrictions(parameters: Parameters) -> dict[str, Any]:
             keywords[risk] = limit
         if family not in (Family.ORDINAL, Family.NORMAL):
             keywords[fewest] = parameters.integer(f"MinimumCasesIn{side}RateClusters")
+    if parameters.kind == Kind.TRENDS and keywords.get("min_cases_low"):
+        raise parameters.lacking("MinimumCasesInLowRateClusters", "a least number of cases in a scan of trends")
     if family in (Family.PERMUTATION, Family.EXPONENTIAL) and keywords.keys() & {"min_rr", "max_rr"}:
         keywords["risk"] = "obs_exp"
     return keywords

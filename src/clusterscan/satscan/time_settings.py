@@ -50,8 +50,14 @@ def time_settings(analysis: Analysis, source: DataFiles, files: dict[str, list])
     if time.starts_between is not None or time.ends_between is not None:
         if time.prospective:
             raise lacks("starts_between in a prospective scan. Use min_length and max_length")
-        starts = periods.edges[list(periods.first_periods() or (0, len(periods) - 1))]
-        ends = periods.edges[periods.last_periods()[[0, -1]] + 1] - 1
+        (first, last), (earliest, latest) = (
+            periods.first_periods() or (0, len(periods) - 1),
+            periods.last_periods()[[0, -1]],
+        )
+        shortest, longest = periods.lengths()
+        if max(earliest + 1 - longest, first) >= min(latest + 1, last - 1 + longest) or shortest > latest - first:
+            raise lacks("ranges for start and end that leave so few runs of periods. Widen them")
+        starts, ends = periods.edges[[first, last]], periods.edges[[earliest + 1, latest + 1]] - 1
         settings |= {"IncludeClusters": 2, "IntervalStartRange": ",".join(source.texts(starts))}
         settings |= {"IntervalEndRange": ",".join(source.texts(ends))}
     return settings

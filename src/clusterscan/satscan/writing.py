@@ -65,6 +65,9 @@ def write(
     source = DataFiles(stage.study)
     files: dict[str, list] = {}
     settings = {**space_settings(analysis, source, files), **_data(analysis, source, files)}
+    if analysis.window is None and "input.adj" in files:  # Only coordinates make the ids known to SaTScan.
+        files["input.geo"] = [source.ids, np.arange(len(source.ids)), np.zeros(len(source.ids))]
+        settings |= {"CoordinatesFile": "input.geo", "CoordinatesType": 0}
     settings |= {**time_settings(analysis, source, files), **_restrictions(analysis)}
     settings |= {**_inference(analysis), "ResultsFile": "results.txt", "PrintAsciiColumnHeaders": True}
     settings |= {f"{switch}ASCII": True for switch in TABLES.values()} | {"Version": "10.3.2"}
