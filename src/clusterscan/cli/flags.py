@@ -36,11 +36,12 @@ def _reader(option: Option) -> tuple[Any, str]:
         return _number_or_text if free else click.Choice(option.choices, case_sensitive=False), "CHOICE"
     if option.is_list:
         if str in option.types:
-            return lambda text: _listed(str, text) if "," in text else text, "A[,B]"
+            read = _number_or_text if float in option.types else str
+            return lambda text: _listed(read, text) if "," in text else read(text), "A[,B]"
         item = next(typing.get_args(each)[0] for each in option.types if typing.get_args(each))
         return lambda text: _listed(item if item in (str, int, float) else _number_or_text, text), "A,B"
     if option.names_columns:
-        return str, "COLUMN"
+        return str, "TEXT" if "text" in option.written_type else "COLUMN"
     if option.is_table:
         return str, "FILE"
     if option.types == (int,):

@@ -88,7 +88,7 @@ def scan(
     combine : {"sum", "net"}
         How several streams add up. "sum" adds those that deviate the same way. "net" also subtracts those that
         deviate the other way, which adjusts for what tells the streams apart, such as the hospital.
-    max_share : str, optional
+    max_share : text, optional
         A further limit on a window's size, as a share of another column, such as "10% of residents".
     addresses : {"any", "all"}, optional
         Read a MultiPoint as a row's several addresses, and count the row once in a window that holds any or all.
