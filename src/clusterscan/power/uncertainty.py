@@ -22,7 +22,9 @@ _MOST_SIMULATED, _PER_LEVEL, _NULL_DRAWS, _PER_TASK = 8, 50, 200, 128
 _BELOW, _ABOVE, _BEYOND_SELECTION = 5.0, 3.5, 10.0
 #: A weak truth is seldom significant, but its user needs a right interval as much. Its few data sets weigh more.
 _FAIRNESS = 0.6
-_BANDWIDTH, _FEWEST_NEAR, _LEAST_SHARE = 0.3, 50, -0.08
+#: Trials count if they came out within about so much of the strength. Well above significance, more can be allowed.
+_BANDWIDTH, _WIDEST, _WIDENING = 0.3, 1.0, 0.25
+_FEWEST_NEAR, _LEAST_SHARE = 50, -0.08
 _NOTE = "The fair risks allow for the search. They have"
 
 
@@ -107,8 +109,9 @@ def uncertainty(
 
 
 class _Trials(NamedTuple):
-    """[data set]"""
+    """[data set], planted for a cluster of the strength `centre`."""
 
+    centre: float
     strength: np.ndarray
     weight: np.ndarray
     #: The share of the estimated effects that was true, and [category] what is left of each, in standard errors.
@@ -168,19 +171,21 @@ class _Study:
         # A window away from the cluster has a share a little below 0. Any more is the noise of a finite batch.
         share = np.maximum(share_of(true, estimated, error), _LEAST_SHARE)
         weight = np.repeat(weights, [len(each.statistic) for each in found])
-        return _Trials(self._z(statistic), weight, share, (true - share[:, None] * estimated) / error)
+        return _Trials(strength, self._z(statistic), weight, share, (true - share[:, None] * estimated) / error)
 
     def bounds(self, extent: Extent, strength: float, trials: _Trials, quantiles: list[float]) -> np.ndarray:
         """[quantile, category] of the true relative risk, among the trials that came out about as strong."""
         risks, error = self._risks(extent)
         if not len(trials.share):
             return np.full((len(quantiles), len(risks)), np.nan)
-        share, weight = trials.share, trials.weight
-        if min(strength, np.median(trials.strength)) > _BEYOND_SELECTION:
-            share = 1 - (1 - share) * np.median(trials.strength) / strength
-        else:
-            apart = np.abs(trials.strength - strength)
-            width = max(_BANDWIDTH, np.sort(apart)[:_FEWEST_NEAR][-1] / 1.5)
+        # Chance adds about as much to a real cluster at any strength, so its part is carried over to this one.
+        chance = np.clip(trials.share, 0, 1) * (1 - trials.share)
+        share, weight = trials.share + chance * (1 - trials.strength / strength), trials.weight
+        if trials.centre <= _BEYOND_SELECTION:
+            near = min(strength, trials.centre + _BANDWIDTH)
+            apart = np.abs(trials.strength - near)
+            width = np.clip(_WIDENING * (near - self._critical * self._scale) + 0.1, _BANDWIDTH, _WIDEST)
+            width = max(width, np.sort(apart)[:_FEWEST_NEAR][-1] / 1.5)
             weight = weight * np.exp(-((apart / width) ** 2) / 2)
         truths = share[:, None] * risks + trials.rest * error
         return np.exp([np.quantile(each, quantiles, weights=weight, method="inverted_cdf") for each in truths.T]).T
