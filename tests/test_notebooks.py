@@ -22,6 +22,11 @@ CLAIMS = {
         "assert 'Wayne' in set(today.head(1).members.id) and len(signals) and replayed.signalled[0].day == 16"
     ),
     "6-classical-tests": "assert cusum.alarm.any() and len(tests['Hot spots'])",
+    "7-believable-signals": (
+        "assert (plain.p_value <= 0.05).sum() > 1 and 'dispersion=' in plain.summary() and mended.p_value[0] > 0.05\n"
+        "assert found.p_value[0] <= 0.05 and 'Wayne' in set(found.head(1).members.id)\n"
+        "assert steady[0] <= 0.05 < steady[1] and late[0] <= 0.05 < late[1] and (sure.rr_fair < sure.rr).all()"
+    ),
 }
 
 

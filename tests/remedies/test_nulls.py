@@ -97,7 +97,10 @@ def test_the_expectation_based_scan_equals_a_brute_force_and_keeps_no_total():
     gdf, xy, table, counts = daily()
     expected = np.tile(gdf.people / 600, (14, 1))
     clusters = scanned(cs.Poisson("n", expected="b", conditional=False), gdf, table.assign(b=expected.ravel()), 3)
-    found = [best(each, expected, xy, lambda c, b: c * np.log(c / b) + b - c) for each in [counts, *draws(clusters, 3).transpose(2, 0, 1)]]
+    found = [
+        best(each, expected, xy, lambda c, b: c * np.log(c / b) + b - c)
+        for each in [counts, *draws(clusters, 3).transpose(2, 0, 1)]
+    ]
     assert [clusters.llr[0], *clusters.simulated] == pytest.approx(found)
     assert clusters.rr[0] == pytest.approx(clusters.observed[0] / clusters.expected[0])
     totals = draws(clusters, 2000).sum(axis=(0, 1))
@@ -162,7 +165,10 @@ def test_clumped_replicates_keep_every_period_and_vary_as_the_data_does():
     drawn = draws(scanned(cs.SpaceTimePermutation("n", dispersion="estimate"), gdf, table), 64)
     assert (drawn.sum(axis=1).T == counts.sum(axis=1)).all()
     assert drawn.var(axis=0).mean() == pytest.approx(counts.var(axis=0).mean(), rel=0.1)
-    assert draws(scanned(cs.SpaceTimePermutation("n"), gdf, table), 64).var(axis=0).mean() < 0.5 * counts.var(axis=0).mean()
+    assert (
+        draws(scanned(cs.SpaceTimePermutation("n"), gdf, table), 64).var(axis=0).mean()
+        < 0.5 * counts.var(axis=0).mean()
+    )
 
 
 def test_late_reports_shuffle_dates_evenly_among_what_could_have_been_seen():
@@ -178,4 +184,6 @@ def test_late_reports_shuffle_dates_evenly_among_what_could_have_been_seen():
     assert expected == pytest.approx(np.mean(tables, axis=0))
     exact, drawn = Counter(map(tuple, tables)), Counter(map(tuple, draws(clusters, 4000).reshape(12, -1).T))
     assert drawn.keys() == exact.keys()
-    assert stats.chisquare([drawn[key] for key in exact], [4000 * n / len(tables) for n in exact.values()]).pvalue > 0.001
+    assert (
+        stats.chisquare([drawn[key] for key in exact], [4000 * n / len(tables) for n in exact.values()]).pvalue > 0.001
+    )

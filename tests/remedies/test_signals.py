@@ -121,7 +121,16 @@ def test_poisson_expects_what_each_place_can_have_reported():
     data = pd.DataFrame({"place": place, "day": day, "known": day + random.integers(0, 4, len(day)) * (place < 12)})
     time = cs.Time("day", "step", end=39, max_length=1, prospective=True, reported="known")
     zones = cs.Zones({"slow": range(12), "quick": range(12, 24)})
-    found = cs.scan(places, cs.Poisson(population="people"), id="place", data=data, time=time, window=zones, direction="both", replicates=0)
+    found = cs.scan(
+        places,
+        cs.Poisson(population="people"),
+        id="place",
+        data=data,
+        time=time,
+        window=zones,
+        direction="both",
+        replicates=0,
+    )
     assert found.set_index("center").expected.to_dict() == pytest.approx({"slow": 150, "quick": 600}, rel=0.06)
 
 
@@ -129,12 +138,19 @@ def test_delays_recover_the_true_distribution_in_a_growing_epidemic():
     random = np.random.default_rng(0)
     onset = np.repeat(np.arange(80), (3 * 1.09 ** np.arange(80)).astype(int))
     region = random.integers(0, 2, len(onset))
-    cases = pd.DataFrame({"region": region, "onset": onset, "known": onset + random.geometric(np.array([0.7, 0.25])[region]) - 1})
+    cases = pd.DataFrame(
+        {"region": region, "onset": onset, "known": onset + random.geometric(np.array([0.7, 0.25])[region]) - 1}
+    )
     table = cs.delays(cases, time=cs.Time("onset", "step", end=79, reported="known"), by="region")
     assert table[["by_0", "by_3"]].to_numpy() == pytest.approx(1 - np.array([[0.3], [0.75]]) ** [1, 4], abs=0.015)
     assert table.lag.tolist() == [2, 10]
-    assert table.pending.tolist() == pytest.approx(cases[cases.known > 79].region.value_counts().sort_index().tolist(), rel=0.1)
-    assert [each.get_text() for each in cs.plot.delays(table).get_legend().get_texts()][-2:] == ["1: 10 steps", "0: 2 steps"]
+    assert table.pending.tolist() == pytest.approx(
+        cases[cases.known > 79].region.value_counts().sort_index().tolist(), rel=0.1
+    )
+    assert [each.get_text() for each in cs.plot.delays(table).get_legend().get_texts()][-2:] == [
+        "1: 10 steps",
+        "0: 2 steps",
+    ]
 
 
 def test_a_strong_cluster_gets_the_textbook_interval_and_a_sure_edge(tmp_path):
@@ -176,3 +192,13 @@ def test_a_remedy_holds_false_signals_down(design):
     assert rates.low["false, remedy"] < 0.07
     assert rates.rate["false, plain"] > 0.15
     assert rates.rate["power, remedy"] > 0.4
+
+
+@pytest.mark.parametrize("rr", [1.55, 1.62, 1.65, 1.7, 3])
+def test_a_cluster_that_needed_no_search_has_about_walds_interval(rr):
+    """These lie on both sides of the strength from which the simulation plants a single risk."""
+    gdf = remedies.atlas(NC).eval("cases = people / 66").pipe(lambda gdf: gdf.assign(cases=gdf.cases.round()))
+    gdf.loc[gdf.inside, "cases"] = (gdf.cases[gdf.inside] * rr).round()
+    first = cs.uncertainty(cs.scan(gdf, POISSON, **QUICK)[:1], datasets=400, seed=1).iloc[0]
+    error = (1 / first.observed + 1 / (gdf.cases.sum() - first.observed)) ** 0.5
+    assert np.log(first.rr_high / first.rr_low) / error == pytest.approx(2 * 1.96, rel=0.25)

@@ -185,7 +185,7 @@ class _Study:
             near = min(strength, trials.centre + _BANDWIDTH)
             apart = np.abs(trials.strength - near)
             width = np.clip(_WIDENING * (near - self._critical * self._scale) + 0.1, _BANDWIDTH, _WIDEST)
-            width = max(width, np.sort(apart)[:_FEWEST_NEAR][-1] / 1.5)
+            width = max(width, np.sort(apart)[min(_FEWEST_NEAR, len(apart) // 8)] / 1.5)
             weight = weight * np.exp(-((apart / width) ** 2) / 2)
         truths = share[:, None] * risks + trials.rest * error
         return np.exp([np.quantile(each, quantiles, weights=weight, method="inverted_cdf") for each in truths.T]).T
