@@ -3,33 +3,55 @@ theme:
   name: readthedocs
   highlightjs: false
 exclude_docs: "*.py"
+hooks: [docs/notebooks.py]
 nav:
   - Home: index.md
-  - Scans:
+  - Tutorials:
+      - tutorial.md
+      - notebooks/1-first-scan.md
+      - notebooks/2-categories.md
+      - notebooks/3-case-control.md
+      - notebooks/4-repeated-events.md
+      - notebooks/5-daily-surveillance.md
+      - notebooks/6-classical-tests.md
+      - notebooks/7-believable-signals.md
+  - How to:
       - choosing.md
-      - data.md
       - reading-files.md
-      - results.md
+      - data.md
+      - tables.md
       - surveillance.md
-  - Classical tests:
+      - tracking.md
+      - forecast.md
+      - hot-spots.md
+      - power.md
+      - pictures.md
+      - exporting.md
+      - privacy.md
+      - qgis.md
+      - qgis-plugin.md
+      - satscan.md
+      - upgrading.md
+  - Explanations:
+      - results.md
+      - false-signals.md
+      - time.md
+      - methods.md
+      - validation.md
+      - papers.md
+      - performance.md
+  - Reference:
+      - reference.md
+      - more-settings.md
       - spatial-tests.md
       - time-tests.md
       - interaction-tests.md
-  - Sharing and automating:
-      - pictures.md
-      - qgis.md
-      - satscan.md
       - command-line.md
-  - Evidence:
-      - methods.md
-      - validation.md
-      - power.md
-      - papers.md
-      - performance.md
+      - stored-formats.md
       - limits.md
-  - upgrading.md
-  - architecture.md
-  - reference.md
+  - For developers:
+      - architecture.md
+      - kernel.md
 plugins:
   - search
   - mkdocstrings:
