@@ -50,6 +50,7 @@ from .temporal.ederer_myers_mantel import ederer_myers_mantel as ederer_myers_ma
 from .temporal.empty_cells import empty_cells as empty_cells
 from .temporal.ewma import ewma as ewma
 from .temporal.farrington import farrington as farrington
+from .temporal.forecast import forecast as forecast
 from .temporal.grimson import grimson as grimson
 from .temporal.historical_limits import historical_limits as historical_limits
 from .temporal.larsen import larsen as larsen

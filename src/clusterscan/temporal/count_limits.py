@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..study.series import CountSeries
 from .baseline import Baseline
 from .charts import seasons_of
-from .predictive import HALF_A_CASE, Dispersion, batches, count_limit, dispersion_of, membership
+from .predictive import HALF_A_CASE, Dispersion, batches, chance_beyond, count_limit, dispersion_of, membership
 
 
 class Bounds(NamedTuple):
@@ -83,13 +83,6 @@ def smoothed_bounds(
         for own in _rates(series, baseline, season, limits)
     ]
     return Bounds(*np.concatenate(parts, axis=1))
-
-
-def chance_beyond(sigmas: float) -> float:
-    """The false alarms that a limit of `sigmas` standard deviations promises."""
-    if sigmas > 8:
-        raise InputError(f"sigmas={sigmas:g} stands for a chance too small to compute for counts. Use at most 8.")
-    return float(ndtr(-sigmas))
 
 
 def _excess_limit(own: _Rates, alpha: float, smoothing: float) -> np.ndarray:

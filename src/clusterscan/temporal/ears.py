@@ -65,7 +65,7 @@ def ears(
         Known outbreaks to leave out of the history: periods and ``(first, last)`` pairs, or a column of flags.
     variant : {"C1", "C2", "C3"}
     periods : int
-        The length of the baseline, at least 3.
+        The length of the baseline, at least 3. Limits for counts are much tighter with 28 than with 7.
     alpha : float, optional
         The nominal chance of a false alarm in one period. By default 0.001, or 0.025 for C3.
     min_deviation : float
@@ -85,9 +85,9 @@ def ears(
     Examples
     --------
     >>> import clusterscan as cs
-    >>> chart = cs.ears([4, 6, 5, 3, 7, 5, 4, 6, 19], limits="counts")
+    >>> chart = cs.ears([4, 6, 5, 3, 7, 5, 4] * 4 + [19], periods=28, limits="counts")
     >>> chart.time[chart.alarm].tolist()
-    [8]
+    [28]
     """
     options.choice("variant", variant, ("C1", "C2", "C3"))
     options.choice("limits", limits, ("normal", *COUNT_LIMITS))

@@ -12,9 +12,8 @@ from ..study.periods import Time
 from ..study.series import series_of
 from .baseline import baseline_of
 from .charts import chart_frame, exceeds
-from .count_limits import chance_beyond
 from .history import FEWEST_VALUES, limits_from_history, moments_of, periods_per_year, reasons
-from .predictive import COUNT_LIMITS
+from .predictive import COUNT_LIMITS, chance_beyond
 
 
 @method("Historical limits chart")

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betainc, gammaln, ndtri, softmax
+from scipy.special import betainc, gammaln, ndtr, ndtri, softmax
 
 from ..errors import InputError
 from ..study import options
@@ -43,6 +43,13 @@ def checked_alpha(alpha: object) -> float:
             f"alpha is the chance of a false alarm in one period, below 0.5, not {alpha!r}. For 5% write 0.05."
         )
     return result
+
+
+def chance_beyond(sigmas: float) -> float:
+    """The false alarms that a limit of `sigmas` standard deviations promises."""
+    if sigmas > 8:
+        raise InputError(f"sigmas={sigmas:g} stands for a chance too small to compute for counts. Use at most 8.")
+    return float(ndtr(-sigmas))
 
 
 def batches(rows: int, width: int) -> Iterator[slice]:

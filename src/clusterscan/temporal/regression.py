@@ -32,7 +32,7 @@ def fit(
     time: np.ndarray,
     trend: np.ndarray,
     weights: np.ndarray | float = 1.0,
-    ridge: float = 0.0,
+    ridge: np.ndarray | float = 0.0,
 ) -> Fit:
     """Fit each row of `counts[row, period]`, with a slope where `trend[row]`. `time` should span about 1.
 
@@ -43,12 +43,13 @@ def fit(
     cases, timed_cases = (weights * counts) @ member, (weights * counts) @ time
     slope, information = np.zeros(len(counts)), np.full(len(counts), np.inf)
     weighted, rows = weights * exposure, np.flatnonzero(trend)
+    ridge = np.broadcast_to(ridge, slope.shape)
     for _ in range(_MOST_STEPS):
         shape = weighted[rows] * np.exp(slope[rows, None] * time)
         total = np.maximum(shape @ member, 1e-300)
         center, square = ((shape * time**power) @ member / total for power in (1, 2))
-        curvature = (cases[rows] * (square - center**2)).sum(axis=1) + ridge
-        score = timed_cases[rows] - (cases[rows] * center).sum(axis=1) - ridge * slope[rows]
+        curvature = (cases[rows] * (square - center**2)).sum(axis=1) + ridge[rows]
+        score = timed_cases[rows] - (cases[rows] * center).sum(axis=1) - ridge[rows] * slope[rows]
         step = np.clip(score / np.maximum(curvature, 1e-12), -2, 2)
         slope[rows] += step
         settled = (abs(step) < 1e-9) & (curvature > 1e-9)
