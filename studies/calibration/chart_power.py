@@ -4,7 +4,7 @@ import numpy as np
 
 from . import charts
 
-SERIES, MEAN, RISE, LASTING = 1000, 3.0, 3.0, 3
+SERIES, MEAN, RISE, LASTING = 400, 3.0, 3.0, 3
 
 
 def cell(watch: charts.Watch, **keywords: str) -> str:

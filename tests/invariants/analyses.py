@@ -143,6 +143,10 @@ ANALYSES = {
     "cusum": calling(cs.cusum, "cases", **PATH, baseline=5, **DRAWS),
     "shewhart": calling(cs.shewhart, "cases", **PATH, baseline=5),
     "ewma": calling(cs.ewma, "cases", **PATH, baseline=5),
+    "ewma_of_counts": calling(cs.ewma, "cases", **PATH, limits="counts"),
+    "ears": calling(cs.ears, "cases", **PATH, periods=3, limits="counts"),
+    "farrington": calling(cs.farrington, "cases", time=replace(WEEKS, unit="day"), by="district", season=7, years=4),
+    "forecast": calling(cs.forecast, "cases", id="district", time=WEEKS, horizon=2),
     "replay": calling(
         cs.replay, cs.SpaceTimePermutation("cases"), time=replace(WEEKS, prospective=True), id="key", alpha=0.5, **DRAWS
     ),

@@ -64,7 +64,7 @@ def project(
 
 
 def _spread(chi_square: float, freedom: float, information: float) -> float:
-    """The variance of true effects, by moments. It is one standard error high, since shrinking too far raises alarms."""
+    """The variance of true effects, by moments, plus one standard error: shrinking too far raises false alarms."""
     return max(chi_square - freedom + np.sqrt(2 * freedom), 0) / max(information, 1e-9)
 
 
