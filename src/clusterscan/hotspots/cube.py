@@ -181,7 +181,7 @@ def _require_each_bin(column: Hashable, bad: np.ndarray, rule: str) -> None:
 
 def _checked(cube: Cube, at_risk: Hashable | None) -> Cube:
     if cube.people is not None:
-        in_use = (cube.people.any(axis=1) | cube.values.any(axis=1))[:, None]
+        in_use = (cube.people + cube.values).sum(axis=1, keepdims=True) > 0
         _require_each_bin(at_risk, in_use & (cube.people == 0), "must be above 0 in each period of a peopled place")
     return cube
 

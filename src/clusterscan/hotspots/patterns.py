@@ -11,7 +11,8 @@ _TIED = 1e-9
 
 def classes(sides: np.ndarray, trend: np.ndarray) -> np.ndarray:
     """Name each place from `sides[place, period]` and its `trend`, which are 1 for hot or up, −1, or 0."""
-    rules, historical = {}, {}
+    rules: dict[str, np.ndarray] = {}
+    historical = {}
     for sign, kind in ((1, "hot spot"), (-1, "cold spot")):
         own = sides == sign
         now, count = own[:, -1], own.sum(axis=1)

@@ -138,7 +138,13 @@ def rates(
         table["p_adjusted"] = judged
     table["label"] = labels(judged, observed - totals.expected, alpha, "High", "Low")
     table["note"] = np.where(totals.expected > 0, "", "no case is expected")
-    settings = {"test": "rates", "cases": cases, "population": population, "expected": expected, "id": id}
+    settings: dict[str, Any] = {
+        "test": "rates",
+        "cases": cases,
+        "population": population,
+        "expected": expected,
+        "id": id,
+    }
     settings |= {"strata": strata, "by": by, "per": per, "years": years, "graph": graph}
     return local_frame(gdf, pd.DataFrame(table), settings={**settings, "alpha": alpha, "correction": correction})
 

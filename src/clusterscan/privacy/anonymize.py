@@ -139,7 +139,7 @@ def _dates(figures: pd.DataFrame, period: str | None) -> dict[str, np.ndarray]:
 def _published(values: pd.Series, shown: np.ndarray, *, rounds: bool) -> np.ndarray:
     """A new array. A nullable integer column would keep the withheld numbers under its mask, and so in pickles."""
     if not pd.api.types.is_numeric_dtype(values):
-        return np.where(shown, values.to_numpy(dtype=object), None)
+        return np.array([each if kept else None for each, kept in zip(values, shown, strict=True)], dtype=object)
     numbers = np.where(shown, values.to_numpy(dtype=float), np.nan)
     if rounds and values.name != "p_value":
         return np.array([each if each.is_integer() else float(f"{each:.3g}") for each in numbers.tolist()])

@@ -125,7 +125,7 @@ def _grids(places: Space, tree: KDTree, radii: list[float], spacing: float, work
     plane = places.to_plane(places)
     middle, half = (plane.min(axis=0) + plane.max(axis=0)) / 2, np.ptp(plane, axis=0) / 2
     steps = [np.floor((half / radius + 1) / spacing + 1e-9) for radius in radii]
-    if (wanted := sum(np.prod(2 * each + 1) for each in steps)) > MOST_CIRCLES:
+    if (wanted := float(sum(np.prod(2 * each + 1) for each in steps))) > MOST_CIRCLES:
         raise InputError(
             f"These radii need {wanted:,.0f} circles, and the limit is {MOST_CIRCLES:,}. "
             "Use larger radii (they are in metres) or a larger spacing."
