@@ -89,11 +89,17 @@ def reason(files, theirs, ours, row):
         return "standardised again in each round"
     if files.kind == TIME:
         return "further clusters in time alone"
+    by_centres = settings.get("CriteriaForReportingSecondaryClusters", 0) in range(1, 5)
     moved = (theirs["center"][:row] != ours["center"][:row]).any()
-    if moved and (
-        settings.get("CriteriaForReportingSecondaryClusters", 0) in range(1, 5) or files.window == "addresses"
-    ):
+    if moved and (by_centres or files.window == "addresses"):
         return "one window has several centres"
+    if (
+        by_centres
+        and files.window == "ellipse"
+        and other is not None
+        and any(other.members & each for each in theirs["members"][:row])
+    ):
+        return "a centre on the edge of an ellipse"
     if files.kind == SPACE_TIME and own is not None:
         last = ours["dates"].str.endswith("-" + "/".join(each.lstrip("0") for each in str(files.ends[-1]).split("/")))
         if own.statistic <= 1 or last[row] or not own.members:

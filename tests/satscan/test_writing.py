@@ -87,9 +87,8 @@ def test_oliveiras_f_and_drilldowns_get_their_tables(tmp_path):
     asked = {"CalculateOliveira": True, "NumBootstrapReplications": 100, "PerformStandardDrilldown": True}
     clusters = cs.satscan.run(path, tables=tmp_path / "r", replicates=99, **asked)
     rr = table(tmp_path / "r.rr.txt").set_index("LOC_ID")
-    assert (rr.F_HIERARCH >= rr.F_MLC - 0.2).all()
-    inside = rr.index.isin(clusters[:1].members.id)
-    assert rr.F_MLC[inside].mean() > 0.5 > rr.F_MLC[~inside].mean()
+    inside = rr.index.isin(clusters.query("p_value <= 0.05").members.id)
+    assert rr.F_HIERARCH[inside].mean() > 0.5 > rr.F_HIERARCH[~inside].mean()
     inner = table(tmp_path / "r-drilldown-C1-std.col.txt")
     np.testing.assert_allclose(inner.LLR, clusters.drill_down()[1].llr, atol=1e-6)
 

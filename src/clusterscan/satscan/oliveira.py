@@ -17,13 +17,13 @@ def with_oliveira(form: Form, clusters: Clusters, parameters: Parameters) -> For
     if not (applies and parameters.flag("CalculateOliveira") and len(record.maxima) and len(clusters)):
         return form
     analysis = record.analysis.reporting(alpha=parameters.number("OliveiraPvalueCutoff", 0, 1))
-    counted = {"F_MLC": record.table.iloc[:1]}
-    if parameters.flag("ReportHierarchicalClusters"):
-        counted["F_HIERARCH"] = record.table
-    keywords = {"datasets": max(parameters.integer("NumBootstrapReplications"), 100), "seed": analysis.seed}
-    certainty = {}
-    for name, table in counted.items():
-        own = clusters_from(replace(record, analysis=analysis, table=table))
-        certainty[name] = uncertainty(own, **keywords).locations["certainty"].to_numpy()
+    name, table = "F_HIERARCH", record.table
+    if not parameters.flag("ReportHierarchicalClusters"):
+        name, table = "F_MLC", table.iloc[:1]
+    datasets = max(parameters.integer("NumBootstrapReplications"), 100)
+    own = uncertainty(
+        clusters_from(replace(record, analysis=analysis, table=table)), datasets=datasets, seed=analysis.seed
+    )
+    certainty = {name: own.locations["certainty"].to_numpy()}
     has_risks = any(each.startswith("rr.") for each in form.suffixes)
     return form._replace(certainty=certainty, suffixes=[*form.suffixes, *["rr.txt"] * (not has_risks)])

@@ -22,6 +22,7 @@ from .vocabulary import TABLES
 _WIDTHS = {"LOC_ID": 32, "START_DATE": 18, "END_DATE": 18}
 _DECIMALS = {
     **dict.fromkeys(["LATITUDE", "LONGITUDE", "LOC_LAT", "LOC_LONG", "LLR", "TEST_STAT", "TST_STAT"], 6),
+    **dict.fromkeys(["F_MLC", "F_HIERARCH"], 4),
     "PCT_CASES": 1,
     "RECURR_INT": 0,
 }
