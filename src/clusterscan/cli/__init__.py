@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 import click
 
 from .._version import __version__
+from .compile import compile_command
 from .console import one_line
 from .demo import demo
 from .run import run
@@ -33,7 +34,9 @@ class _Commands(click.Group):
             sys.exit(_INTERRUPTED)
 
 
-@click.group(cls=_Commands, commands=[demo, run, scan], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_Commands, commands=[compile_command, demo, run, scan], context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.version_option(__version__, prog_name="clusterscan", message="%(prog)s %(version)s")
 def main() -> None:
     """Find clusters of disease in space and time.

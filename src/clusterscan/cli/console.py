@@ -4,7 +4,7 @@ import json
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +14,17 @@ from .._version import __version__
 from ..errors import DataWarning, InputError
 
 JSON_FORMAT = 1
+_EVENTS = "clusterscan.events"
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document in place of the tables.")
 debug_option = click.option("--debug", is_flag=True, help="Show the traceback of an error.")
+events_option = click.option(
+    "--events",
+    is_flag=True,
+    expose_value=False,
+    callback=lambda context, _, value: context.meta.update({_EVENTS: value}),
+    help="Write progress, warnings and errors to standard error as lines of JSON.",
+)
 _OPTIONS = [
     click.option("-o", "--output", type=Path, metavar="FILE", help="Export here, such as result.gpkg, .xlsx or .png."),
     click.option("--name", "place_name", metavar="COLUMN", help="Show these names in place of the ids."),
@@ -26,6 +34,7 @@ _OPTIONS = [
     click.option("--strict", is_flag=True, help="Fail an analysis whose data draw a warning."),
     click.option("--signal-code", type=click.IntRange(3, 125), metavar="N", help="Exit with N if a cluster signals."),
     json_option,
+    events_option,
     debug_option,
 ]
 
@@ -41,10 +50,16 @@ def one_line(text: object) -> str:
 
 
 class Console:
-    """Results go to standard output, as they come or as one JSON document. Warnings and errors go to standard error."""
+    """Results go to standard output, as they come or as one JSON document. Warnings and errors go to standard error.
+
+    With --events they go there as lines of JSON, among others that tell how far the work has come.
+    """
 
     def __init__(self, as_json: bool, debug: bool) -> None:
+        context = click.get_current_context(silent=True)
         self.as_json, self._debug = as_json, debug
+        self._streams = bool(context and context.meta.get(_EVENTS))
+        self._event("start", format=JSON_FORMAT, version=__version__)
         self._document: dict[str, Any] = {"format": JSON_FORMAT, "version": __version__, "signal": False}
         self._document |= {"analyses": [], "files": [], "warnings": [], "errors": []}
 
@@ -58,15 +73,31 @@ class Console:
         self._document["analyses"].append(record)
         self._document["signal"] |= record["signal"]
         self.say(text + "\n")
+        self._event("result", name=record["name"], signal=record["signal"])
 
     def wrote(self, path: Path) -> None:
         self._document["files"].append(str(path))
         self.say(f"Wrote {path}")
+        self._event("file", path=str(path))
+
+    def progress(self, stage: str, fraction: float, name: str = "") -> None:
+        self._event("progress", name=name or None, stage=stage, fraction=round(fraction, 4))
+
+    def _event(self, kind: str, **details: object) -> None:
+        if self._streams:
+            click.echo(json.dumps({"event": kind, **details}), err=True)
+
+    def _following(self, name: str) -> AbstractContextManager[None]:
+        if not self._streams:
+            return nullcontext()
+        from ..engine.progress import listening
+
+        return listening(lambda stage, fraction: self.progress(stage, fraction, name))
 
     @contextmanager
     def attempting(self, name: str = "") -> Iterator[None]:
         """Note the warnings and any failure, and go on."""
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), self._following(name):
             warnings.simplefilter("always", UserWarning)
             warnings.showwarning = lambda message, *_, **__: self._note("Warning", name, message)  # type: ignore[assignment]
             try:
@@ -79,8 +110,12 @@ class Console:
 
     def _note(self, kind: str, name: str, message: object) -> None:
         line, notes = one_line(f"{name}: {message}" if name else message), self._document[f"{kind.lower()}s"]
-        if line not in notes:
-            notes.append(line)
+        if line in notes:
+            return
+        notes.append(line)
+        if self._streams:
+            self._event(kind.lower(), message=line)
+        else:
             click.echo(f"{kind}: {line}", err=True)
 
     def finish(self, signal_code: int | None = None) -> int:

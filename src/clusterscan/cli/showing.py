@@ -120,10 +120,16 @@ def as_record(outcome: Outcome, *, with_cases: bool) -> dict[str, Any]:
     else:
         seed = result.attrs.get("settings", {}).get("seed")
     period = step.period and [str(day) for day in step.period]
-    record = {"name": step.name, "method": step.method, "signal": bool(signals.any())}
+    record = {"name": step.name, "method": step.method, "signal": bool(signals.any()), "summary": _summary(result)}
     if isinstance(result, Clusters):
         record["dispersion"] = None if np.isnan(ratio := dispersion_of(record_of(result).noise)) else ratio
     return record | {"seed": seed, "period": period, "notes": filters, "data_notes": notes_of(result), "rows": rows}
+
+
+def _summary(result: pd.DataFrame) -> str | None:
+    """None for a plain table, which has no words of its own."""
+    words = getattr(type(result), "summary", None)
+    return words and str(words(result))
 
 
 def _add_cases(rows: list[dict[str, Any]], clusters: Clusters) -> None:
