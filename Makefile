@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs
+.PHONY: demo test lint docs plugin
 
 demo: .venv/demo.ready
 	$(BIN)/clusterscan demo
@@ -16,6 +16,9 @@ lint: .venv/dev.ready
 
 docs: .venv/dev.ready
 	$(BIN)/mkdocs build --strict
+
+plugin: | $(BIN)/pip
+	$(BIN)/python qgis_plugin/build.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
