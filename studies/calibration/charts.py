@@ -64,6 +64,7 @@ class Watch(NamedTuple):
     history: int = HISTORY
     watched: int = 36
     per_year: int = 12
+    batch: int = 40
 
     def alarms(self, counts: np.ndarray, **keywords: Any) -> np.ndarray:
         found = self.chart(counts, **self.keywords, **keywords)
@@ -71,11 +72,12 @@ class Watch(NamedTuple):
 
     def design(self, draw: Callable, **keywords: Any) -> Design:
         def trial(rng: np.random.Generator, _: int) -> dict:
-            means = {f"periods, mean {mean:g}": np.full((40, self.history + self.watched), mean) for mean in MEANS}
+            shape = (self.batch, self.history + self.watched)
+            means = {f"periods, mean {mean:g}": np.full(shape, mean) for mean in MEANS}
             return {name: self.alarms(draw(rng, each, self.per_year), **keywords) for name, each in means.items()}
 
         setting = ", ".join([self.setting, *(f"{name}={value}" for name, value in keywords.items())])
-        return Design(self.chart.__name__, f"{setting}; {_COUNTS[draw]}", trial, self.nominal, batch=40)
+        return Design(self.chart.__name__, f"{setting}; {_COUNTS[draw]}", trial, self.nominal, self.batch)
 
 
 def _knox(setting: str, town: bool, **keywords: Any) -> Design:
@@ -92,7 +94,8 @@ _THREE, _TWO = float(ndtr(-3)), float(ndtr(-2))
 _BASELINE = {"baseline": slice(0, HISTORY - 1)}
 
 SHEWHART = Watch(cs.shewhart, "5 years", _BASELINE, _THREE)
-EWMA = Watch(cs.ewma, "5 years", _BASELINE, _THREE)
+# Its alarms come in runs, which widen the interval only if there are enough calls to show the spread between them.
+EWMA = Watch(cs.ewma, "5 years", _BASELINE, _THREE, batch=20)
 HISTORICAL = Watch(cs.historical_limits, "5 years", {"season": 12}, _TWO, watched=12)
 C1 = Watch(cs.ears, "C1", {}, 0.001, history=11)
 C2 = Watch(cs.ears, "C2, 28 periods", {"variant": "C2", "periods": 28}, 0.001, history=30)

@@ -85,7 +85,7 @@ def _levels(cases: np.ndarray) -> np.ndarray:
 
 def _kept_trends(score: np.ndarray, information: np.ndarray) -> np.ndarray:
     chi_square = score**2 / np.maximum(information, 1e-9)
-    variance = _spread(chi_square.sum(), np.count_nonzero(information) - 1, information.sum())
+    variance = _spread(chi_square.sum(), int(np.count_nonzero(information)) - 1, information.sum())
     return _kept(variance, information, chi_square, 6)
 
 
@@ -93,7 +93,7 @@ def _weekday_factors(cases: np.ndarray, expected: np.ndarray, *, pooled: bool) -
     """`cases / expected` as [row, weekday], shrunk towards 1. A weekday that has had no case keeps part of one."""
     expected = np.maximum(expected, 1e-9)
     chi_square, freedom = ((cases - expected) ** 2 / expected).sum(axis=1, keepdims=True), cases.shape[1] - 1
-    rows = np.count_nonzero(cases.sum(axis=1)) - pooled
+    rows = int(np.count_nonzero(cases.sum(axis=1))) - pooled
     variance = _spread(chi_square.sum(), rows * freedom, expected.sum())
     kept = _kept(variance, expected, chi_square, 2.5 * max(freedom, 1))
     return np.maximum(1 + kept * (cases / expected - 1), HALF_A_CASE / (expected + HALF_A_CASE))
