@@ -83,14 +83,20 @@ def reason(files, theirs, ours, row):
             return "the Gini size hangs on a p-value"
     if files.kind == SEASONS and any(holds_december(each.dates) for each in (own, other) if each is not None):
         return "SaTScan leaves out the last month"
+    if own is not None and settings.get("IncludeClusters") == 2 and own.dates.startswith(files.last_start):
+        return "the longest run from the last start"
     if not row:
         return None
+    if other is not None and "ReportGiniClusters" in settings and (theirs["center"][:row] == other.center).any():
+        return "two Gini clusters round one centre"
     if files.kind == TRENDS and "IterativeScan" in settings and files.covariates:
         return "standardised again in each round"
     if files.kind == TIME:
         return "further clusters in time alone"
     by_centres = settings.get("CriteriaForReportingSecondaryClusters", 0) in range(1, 5)
     moved = (theirs["center"][:row] != ours["center"][:row]).any()
+    if by_centres and files.window == "neighbours":
+        return "the centre of a line of neighbours"
     if moved and (by_centres or files.window == "addresses"):
         return "one window has several centres"
     if (
