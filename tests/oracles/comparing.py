@@ -83,8 +83,6 @@ def reason(files, theirs, ours, row):
             return "the Gini size hangs on a p-value"
     if files.kind == SEASONS and any(holds_december(each.dates) for each in (own, other) if each is not None):
         return "SaTScan leaves out the last month"
-    if own is not None and settings.get("IncludeClusters") == 2 and own.dates.startswith(files.last_start):
-        return "the longest run from the last start"
     if not row:
         return None
     if other is not None and "ReportGiniClusters" in settings and (theirs["center"][:row] == other.center).any():
@@ -108,7 +106,8 @@ def reason(files, theirs, ours, row):
         return "a centre on the edge of an ellipse"
     if files.kind == SPACE_TIME and own is not None:
         last = ours["dates"].str.endswith("-" + "/".join(each.lstrip("0") for each in str(files.ends[-1]).split("/")))
-        if own.statistic <= 1 or last[row] or not own.members:
+        penalised = files.window == "ellipse" and settings.get("NonCompactnessPenalty") != 0
+        if own.statistic <= 1 or last[row] or penalised or not own.members:
             return "a centre's further episodes"
     return None
 

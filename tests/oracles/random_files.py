@@ -190,14 +190,6 @@ class Files:
             grows or self.kind == SEASONS or (settings.get("IncludeClusters") == 2 and self.kind in (TIME, SPACE_TIME))
         )
 
-    @property
-    def last_start(self):
-        """The first day of the last period in the range of starts, as the tables spell it."""
-        count = len(self.days)
-        first = count // 2 - (count // 2 - count) % self.step
-        parts = str(self.days[first]).split("/")[: self.precision if self.kind == TIME else None]
-        return "/".join(each.lstrip("0") for each in parts) + "-"
-
     def write(self, folder):
         sections = {name: next(each for each in SECTIONS if SECTIONS[each].fullmatch(name)) for name in self.settings}
         lines = pd.Series({name: f"{name}={value}\n" for name, value in self.settings.items()}).groupby(sections).sum()

@@ -1,14 +1,16 @@
 """A parameter file as the arguments of `scan`."""
 
+from dataclasses import replace
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
 from ..models.base import Model
 from ..scanning.analysis import OVERLAPS
 from ..study.cautions import caution
-from ..study.periods import Time
+from ..study.periods import Time, periods_of
 from ..study.time import units
 from .calendar import Calendar
 from .geography import geography, metres_per_unit, places_for
@@ -96,9 +98,20 @@ def _time(parameters: Parameters, calendar: Calendar) -> Time | None:
     shortest = max(parameters.integer("MinimumTemporalClusterSize"), 1)
     if kind == Kind.SEASONS:  # SaTScan takes the length of a period as a least length, and moves a unit at a time.
         shortest, keywords["step"] = max(shortest, keywords["step"]), 1
-    return Time(
+    time = Time(
         "date", unit, **keywords, min_length=shortest, prospective=kind.prospective, seasonal=kind == Kind.SEASONS
     )
+    return _ending_as_in_satscan(time, calendar) if included == _IN_RANGES else time
+
+
+def _ending_as_in_satscan(time: Time, calendar: Calendar) -> Time:
+    """SaTScan stops one period short of the longest run from the last start."""
+    periods = periods_of(time, pd.DataFrame({"date": calendar.column(np.empty(0, dtype=np.int64))}))
+    ends, last_start = periods.last_periods(), (periods.first_periods() or (0, len(periods)))[1]
+    last = last_start + periods.lengths()[1] - 2
+    if not ends[0] <= last < ends[-1]:
+        return time
+    return replace(time, ends_between=tuple(map(calendar.label, periods.edges[[ends[0] + 1, last + 1]] - 1)))
 
 
 def _restrictions(parameters: Parameters) -> dict[str, Any]:

@@ -57,6 +57,8 @@ def time_settings(analysis: Analysis, source: DataFiles, files: dict[str, list])
         shortest, longest = periods.lengths()
         if max(earliest + 1 - longest, first) >= min(latest + 1, last - 1 + longest) or shortest > latest - first:
             raise lacks("ranges for start and end that leave so few runs of periods. Widen them")
+        if latest >= last + longest - 1:
+            raise lacks("the longest cluster from the last start in a range. End ends_between a period before it does")
         starts, ends = periods.edges[[first, last]], periods.edges[[earliest + 1, latest + 1]] - 1
         settings |= {"IncludeClusters": 2, "IntervalStartRange": ",".join(source.texts(starts))}
         settings |= {"IntervalEndRange": ",".join(source.texts(ends))}
