@@ -31,7 +31,8 @@ def atlas(name: str) -> gpd.GeoDataFrame:
         places = cs.datasets.load("stl_homicides").to_crs(26915).eval("people = population")
     else:
         places = nulls.region(int(name.split()[0]))
-    places = gpd.GeoDataFrame({"place": range(len(places)), "people": places["people"]}, geometry=places.centroid)
+    people = places["people"].astype(np.int64)
+    places = gpd.GeoDataFrame({"place": range(len(places)), "people": people}, geometry=places.centroid)
     order = np.argsort(places.distance(places.geometry[int(np.argsort(places["people"])[len(places) // 2])]))
     before = (places["people"][order].cumsum() - places["people"][order]) / places["people"].sum()
     return places.assign(inside=before < 0.06)

@@ -206,3 +206,11 @@ def test_nothing_made_from_it_holds_a_patient(tmp_path):
     assert loaded.summary() == public.summary()
     assert loaded.observed.equals(public.observed)
     assert not hasattr(loaded, "locations")
+
+
+def test_a_stored_selection_is_published_with_its_own_figures(tmp_path):
+    clusters = cs.scan(cs.datasets.load("nc_sids"), cs.Poisson("deaths74", population="births74"), **DRAWS)
+    chosen = clusters.iloc[[2, 1]]
+    loaded = cs.load(cs.export(chosen.assign(expected_by_nurse="Ada"), tmp_path / "some.gpkg"))
+    pd.testing.assert_frame_equal(cs.anonymize(loaded), cs.anonymize(chosen))
+    assert cs.anonymize(loaded).observed.tolist() == chosen.observed.tolist()

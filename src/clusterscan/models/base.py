@@ -92,6 +92,10 @@ class Fit(ABC):
     channels_by_stratum = False
     #: Whether it estimates more from the data than totals, so that every data set has a null of its own.
     estimates = False
+    #: Whether its expected counts follow from the cases of a place at all times, or of a period in all places.
+    uses_margins = False
+    #: Whether its column `population` counts the cases together with individuals who are not.
+    counts_non_cases = False
     #: Why the places have no residuals to map, if they have none.
     no_residuals = ""
 

@@ -113,6 +113,8 @@ def exponential_bound(
 class _ExponentialFit(RateFit):
     """The channels are events, unless everyone has one, and time at risk in units of expected events."""
 
+    counts_non_cases = True
+
     def __init__(self, model: Exponential, study: Study, rules: Rules) -> None:
         super().__init__(model, study, rules)
         self.rows = rows = study.rows(model.durations)

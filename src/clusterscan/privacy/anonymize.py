@@ -84,7 +84,7 @@ def anonymize(
     record, clusters = record_of(clusters), distinct(clusters)
     analysis, rows = record.analysis, clusters["cluster"].to_numpy(dtype=np.int64) - 1
     shapes, drawn = _shapes(record, [each.rows for each in extents_of(clusters)], areas, cell, least)
-    figures, shown = record.table.iloc[rows], publishable(record, least).iloc[rows]
+    figures, shown = record.whole_table.iloc[rows], publishable(record, least).iloc[rows]
     # All the digits of an adjusted figure could be solved for the counts in each stratum.
     rounds = any(getattr(model, "strata", ()) for model in models_of(record))
     p = figures["p_value"].to_numpy()
@@ -92,7 +92,7 @@ def anonymize(
         "cluster": rows + 1,
         **_dates(figures, period),
         **{name: _published(figures[name], shown[name].to_numpy(), rounds=rounds) for name in shown},
-        "side": sides_of(clusters_from(record))[rows],
+        "side": sides_of(clusters_from(record, record.whole_table))[rows],
         "label": np.select([np.isnan(p), p <= analysis.alpha], ["Not tested", "Significant"], "Not significant"),
         "note": np.where(shown.all(axis=1), "", "figures are withheld"),
     }

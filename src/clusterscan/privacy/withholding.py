@@ -8,10 +8,6 @@ import numpy as np
 import pandas as pd
 
 from ..models.base import Fit
-from ..models.exponential import Exponential
-from ..models.labels.bernoulli import Bernoulli
-from ..models.labels.beta_bernoulli import BetaBernoulli
-from ..models.rates.permutation import SpaceTimePermutation
 from ..study.cautions import silenced
 from ..study.layout import Region
 from .ledger import Ledger, Sum
@@ -41,7 +37,7 @@ def publishable(record: "Record", least: int) -> pd.DataFrame:
 
     It is decided for the whole scan, so that two selections of its clusters cannot be set against each other.
     """
-    table, fit = record.table, record.fit
+    table, fit = record.whole_table, record.fit
     # Categories and streams add their labels to the names.
     listed = [name for name in table if f"{name}_".startswith(tuple(f"{each}_" for each in (*_COUNTS, *_DERIVED)))]
     shown = pd.DataFrame(False, table.index, listed)
@@ -104,15 +100,8 @@ def _streams(fit: Fit) -> Sequence[Fit]:
 
 def _uses_margins(record: "Record") -> bool:
     """Whether expected counts come from the cases of a cluster's places at all times, or of its dates everywhere."""
-    return record.analysis.scans_time and (
-        record.analysis.iterative
-        or any(
-            isinstance(model, SpaceTimePermutation)
-            or getattr(model, "trend", None) == "stratified"
-            or getattr(model, "adjust_places", False)
-            for model in models_of(record)
-        )
-    )
+    margins = record.analysis.iterative or any(each.uses_margins for each in _streams(record.fit))
+    return record.analysis.scans_time and margins
 
 
 def _classes(sets: Sequence[np.ndarray], size: int) -> tuple[list[np.ndarray], np.ndarray]:
@@ -142,6 +131,6 @@ def _layers(fit: Fit, regions: list[Region]) -> _Layers:
         else:
             columns |= {f"obs_{name}": [layer] for layer, name in enumerate(stream.labels)}
         counts += cases
-        if isinstance(stream.model, Bernoulli | BetaBernoulli | Exponential):
+        if stream.counts_non_cases:
             counts.append(found["population"] - found["observed"])
     return _Layers(np.column_stack(counts).astype(float), columns)

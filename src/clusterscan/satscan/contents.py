@@ -75,7 +75,7 @@ class Contents:
         #: The study whose rows the tables list as locations, and each cluster's rows of it.
         self._places, self._rows = self._study, [each.rows for each in self._extents]
         if self._analysis.addresses:
-            self._places, shapes = Addresses(self._study).study, record_of(clusters).table.geometry.to_numpy()
+            self._places, shapes = Addresses(self._study).study, record_of(clusters).whole_table.geometry.to_numpy()
             inside = (shapely.intersects_xy(shapes[each - 1], *self._places.space.xy.T) for each in self._numbers)
             self._rows = [self._places.rows_at(np.flatnonzero(each)) for each in inside]
 

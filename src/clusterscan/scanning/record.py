@@ -75,6 +75,19 @@ class Record:
     def attrs(self) -> dict[str, Any]:
         return {"notes": list(self.notes)} if self.notes else {}
 
+    @cached_property
+    def whole_table(self) -> gpd.GeoDataFrame:
+        """Every cluster in order, with the scan's own figures. A stored `table` is whatever the user exported."""
+        if not self.analysis.restored:
+            return self.table
+        if not self.analysis.iterative:
+            whole = self.reselected().table
+        else:
+            whole = self.table.drop_duplicates("cluster").sort_values("cluster").reset_index(drop=True)
+        if len(whole) != len(self.extents):
+            raise InputError("This needs all of a scan's clusters, and the stored result lacks some. Scan again.")
+        return whole
+
     def region(self, extent: Extent) -> Region:
         return Region(np.unique(self.study.place[extent.rows]), extent.periods)
 

@@ -186,6 +186,8 @@ def bernoulli_low_envelope(
 
 
 class BernoulliFit(TableFit):
+    counts_non_cases = True
+
     def __init__(self, model: Any, study: Study, rules: Rules) -> None:
         super().__init__(model, study, rules)
         self.label, cases, population = model.cases, model.cases, model.population

@@ -90,6 +90,7 @@ class SpaceTimePermutation(Model):
 class _PermutationFit(RateFit):
     """Only locations and scanned periods that have cases get cells: nothing is expected in the others."""
 
+    uses_margins = True
     no_residuals = (
         "The permutation model takes each place's total as given, so it leaves no residuals to map. "
         "To test for space-time interaction use cs.knox."

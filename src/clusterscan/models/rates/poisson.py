@@ -150,6 +150,7 @@ class PoissonFit(RateFit):
         self.label, self.gumbel = model.cases, not is_dispersed(model.dispersion)
         fitted = model.trend in ("loglinear", "quadratic") or model.adjust_places or model.weekday
         self.estimates = bool(fitted) or isinstance(model.dispersion, str)
+        self.uses_margins = model.trend == "stratified" or model.adjust_places
         self.rows = rows = study.rows(model.cases)
         self._count = count = self.carried(rows)[:, 0]
         self.is_case, self.whole, self.total = count > 0, not (count % 1).any(), float(np.sort(count).sum())

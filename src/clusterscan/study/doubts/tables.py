@@ -211,7 +211,7 @@ def _label_columns(
 
 def _are_labels(values: pd.Series) -> bool:
     if values.dtype.kind == "f":  # Codes become floats when the total's is left blank.
-        return bool((values.iloc[:1000].dropna() % 1 == 0).all())
+        return bool((values.iloc[:1000].dropna().to_numpy(dtype=float) % 1 == 0).all())
     return values.dtype.kind in "iuOU" and values.dtype.name != "geometry"
 
 
