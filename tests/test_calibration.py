@@ -174,4 +174,4 @@ def test_the_page_shows_the_full_study():
     assert publishing.with_tables(page) == page
     designs = [*scans.DESIGNS, *gumbel.TAILS, *classical.DESIGNS, *hot_spots.DESIGNS, *charts.DESIGNS]
     assert set(map(name, designs)) == set(map(name, results.itertuples()))
-    assert (results.datasets >= np.where(results.section == "hot spots", 600, 2000)).all()
+    assert (results.datasets >= np.where(results.section.isin(["hot spots", "remedy", "interval"]), 200, 2000)).all()

@@ -22,7 +22,7 @@ def main(datasets: int, replicates: int, only: str) -> None:
         "scan": (scans.DESIGNS, partial(measure, datasets=datasets)),
         "gumbel": (gumbel.TAILS, partial(gumbel.measure, replicates=replicates)),
         "remedy": (remedies.DESIGNS, partial(measure, datasets=datasets * 3 // 10)),
-        "interval": (remedies.INTERVALS, partial(remedies.measure_interval, datasets=datasets // 20)),
+        "interval": (remedies.INTERVALS, partial(remedies.measure_interval, datasets=datasets // 10)),
         "classical": (classical.DESIGNS, partial(measure, datasets=datasets)),
         "hot spots": (hot_spots.DESIGNS, partial(measure, datasets=datasets * 3 // 10)),
         "chart": (charts.DESIGNS, partial(measure, datasets=datasets)),

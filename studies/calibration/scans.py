@@ -69,6 +69,11 @@ DESIGNS = [
     design("min_cases=20, min_rr=1.8", nulls.counts, POISSON, min_cases=20, min_rr=1.8),
     design("fractional cases", nulls.fractions, POISSON),
     design("flexible, restricted", nulls.counts, POISSON, window=_RESTRICTED),
+    design(
+        "expectation-based",
+        lambda rng, places: {**nulls.counts(rng, places), "usual": 200 * places["people"] / places["people"].sum()},
+        cs.Poisson("cases", expected="usual", conditional=False),
+    ),
     design("space-time, zones", nulls.over_time, POISSON, time=YEARS, window=_DISTRICTS),
     design("prospective", nulls.over_time, POISSON, time=LATEST),
     design("time alone", nulls.over_time, POISSON, time=YEARS, window=None),

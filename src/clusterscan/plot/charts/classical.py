@@ -38,7 +38,7 @@ def control_chart(chart: pd.DataFrame, ax: Axes | None = None, *, series: Any = 
     Parameters
     ----------
     chart : DataFrame
-        From `cs.cusum`, `cs.shewhart`, `cs.ewma`, `cs.historical_limits` or `cs.prospective_knox`.
+        From a chart, such as `cs.cusum`, `cs.shewhart`, `cs.farrington` or `cs.prospective_knox`.
     ax : matplotlib Axes, optional
     series : optional
         Which series to draw if there are several: a value of the ``by`` column.
@@ -56,7 +56,7 @@ def control_chart(chart: pd.DataFrame, ax: Axes | None = None, *, series: Any = 
     'CUSUM chart'
     """
     if not is_chart(chart):
-        raise InputError("This plot needs the result of cusum, shewhart, ewma, historical_limits or prospective_knox.")
+        raise InputError("This plot needs the result of a chart, such as cusum, farrington or prospective_knox.")
     settings, name = settings_in(chart), name_of(chart) + ("" if series is None else f": {series}")
     if "cusum" in chart.columns:
         rows = chart.sort_values("order")
