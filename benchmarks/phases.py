@@ -15,12 +15,11 @@ from unittest import mock
 from scale import RUNS
 from timing import cases, prepared
 
-from clusterscan.engine import draws, job, problem
+from clusterscan.engine import job, problem
 from clusterscan.windows import radial
 
 PHASES = {
-    "Draw": (job, "drawn"),
-    "Pack": (draws, "pack"),
+    "Draw and pack": (job, "drawn"),
     "List windows": (radial.Radial, "chains"),
     "Sweep": (job.Lanes, "sweep"),
     "Search": (problem.Additive, "search"),

@@ -49,6 +49,19 @@ def test_the_bounds_on_skewed_values_change_no_maximum(model, skew, direction):
     np.testing.assert_array_equal(lanes.maxima, work.maxima((1,), range(40), STOP))
 
 
+@pytest.mark.parametrize("time", [None, cs.Time("t", "step", max_length=3, prospective=True)], ids=repr)
+@pytest.mark.parametrize("model", [cs.Bernoulli("case"), cs.Multinomial("kind", strata=["case"])], ids=repr)
+def test_drawing_straight_into_the_lanes_keeps_the_replicates(model, time, monkeypatch):
+    random = np.random.default_rng(6)
+    columns = {"case": random.random(300) < 0.3, "kind": random.integers(0, 3, 300), "t": random.integers(0, 5, 300)}
+    gdf = line(120).iloc[random.integers(0, 120, 300)].reset_index(drop=True).assign(**columns)
+    monkeypatch.setattr(job.allowance, "left", 0)
+    expected = cs.scan(gdf, model, time=time, replicates=200, seed=1)
+    monkeypatch.setattr("clusterscan.engine.draws._MANY_CELLS", 0)
+    monkeypatch.setattr("clusterscan.engine.draws.pack", None)
+    np.testing.assert_array_equal(cs.scan(gdf, model, time=time, replicates=200, seed=1).simulated, expected.simulated)
+
+
 def line(count, **columns):
     return gpd.GeoDataFrame(
         columns, index=range(count), geometry=gpd.points_from_xy(np.arange(count) ** 1.1, [0] * count)

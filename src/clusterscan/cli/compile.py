@@ -55,6 +55,7 @@ def _kinds() -> Iterator[tuple[str, list[Callable[[], object]]]]:
     cases = cases.assign(young=cases.age < 7, band=cases.age // 6, one=1, part=cases.age / 7, visits=1 + cases.age // 9)
     cases = cases.assign(people=np.where(cases.index == 0, 300, 5))  # Over 255 in one place are counted in more bits.
     scan, years = partial(cs.scan, cases, **_FEW), cs.Time("date", "year")
+    months = cs.Time("date", "month")
     sids = partial(cs.scan, counties, cs.Poisson("deaths74", population="births74"), **_FEW)
 
     def lanes() -> None:
@@ -68,7 +69,7 @@ def _kinds() -> Iterator[tuple[str, list[Callable[[], object]]]]:
     yield "scans of labels, values and events", [partial(scan, model, window=cs.Circle(0.2)) for model in models]
     dated = [cs.SpaceTimePermutation(), cs.SpaceTimePermutation(dispersion=1.5)]
     dated += [cs.Poisson("part", population="people"), cs.PoissonTrend("one", population="people")]
-    yield "scans in time", [partial(scan, model, time=years) for model in dated]
+    yield "scans in time", [partial(scan, model, time=months, window=cs.Circle(0.05)) for model in dated]
     wide = cases.iloc[np.arange(300) % len(cases)].reset_index(drop=True)
     wide = wide.set_geometry(wide.translate(0.1, 0).where(wide.index >= len(cases), wide.geometry))
     windows = [partial(cs.scan, wide, cs.Bernoulli("young"), **_FEW), partial(sids, window=cs.Flexible(3))]

@@ -9,17 +9,52 @@ import numpy as np
 from .chains import Chains, nothing_found
 from .formats import Format
 from .lanes import LANE_STEP
-from .packing import Packed, Tile, pack, tile_of, widened
+from .nulls.randomness import streams
+from .nulls.shuffling import Shuffled
+from .packing import Packed, Tile, pack, pack_in_place, tile_of, widened
 from .problem import Additive
 from .series import sweep as by_series
-from .series.layout import Rows, joined
+from .series.layout import WIDTH, Rows, joined
 from .sweep import DONE, STEP_TOO_LARGE, sweep
+from .threads import Threads
+
+_TILE_BYTES, _TILE_LANES = 2**27, 128
+_MANY_CELLS, _FEW_PEOPLE = 2**15, 15
 
 
-def drawn(problem: Additive, seed: tuple[int, ...], replicates: range) -> Tile | Rows:
-    """Some replicates, in little memory. For series, all but the last come in multiples of 16."""
-    datasets = problem.cases(seed, replicates) if problem.lists_cases else problem.draw(seed, replicates)
-    return tile_of(datasets) if isinstance(datasets, np.ndarray) and not problem.series else problem.rows_of(datasets)
+def bytes_per_lane(problem: Additive) -> int:
+    observed = problem.observed
+    if (observed != np.floor(observed)).any():
+        return 8 * observed.size
+    if problem.series and problem.rare:
+        return 12 * int(observed.sum())
+    return observed.size * (1 if _in_place(problem) else 2)
+
+
+def _in_place(problem: Additive) -> Shuffled | None:
+    """The null, if its cells are many and hold so few people that any draw fits the narrowest lanes."""
+    null = problem.shuffled
+    if null is None or null.capacity is None or problem.series or len(null.capacity) < _MANY_CELLS:
+        return None
+    return null if null.capacity.max() <= _FEW_PEOPLE else None
+
+
+def drawn(problem: Additive, seed: tuple[int, ...], replicates: range, breadth: int, threads: Threads) -> "Draws":
+    if null := _in_place(problem):
+        states = streams((*seed, 0), range(replicates.start, replicates.stop + -len(replicates) % LANE_STEP))
+        return Draws(problem, pack_in_place(problem.grid, null, states, breadth, threads.map), count=len(replicates))
+    listed = problem.series and problem.rare and problem.shuffled
+    fitting = _TILE_BYTES // max(8 * bytes_per_lane(problem) if listed else 4 * problem.observed.size, 1)
+    width = max(min(fitting, _TILE_LANES, max(-(-len(replicates) // threads.count), _TILE_LANES // 4)), 1)
+    width = max(width // WIDTH, 1) * WIDTH if problem.series else width
+
+    def tile(start: int) -> Tile | Rows:
+        some = replicates[start : start + width]
+        if problem.series:
+            return problem.rows_of(problem.cases(seed, some) if listed else problem.draw(seed, some))
+        return tile_of(problem.draw(seed, some))
+
+    return Draws(problem, threads.map(tile, range(0, len(replicates), width)), breadth, threads.map)
 
 
 def compile_formats(problem: Additive, chains: Chains) -> None:
@@ -30,10 +65,14 @@ def compile_formats(problem: Additive, chains: Chains) -> None:
 
 
 class Draws:
-    def __init__(self, problem: Additive, tiles: Sequence[Any], breadth: int, each: Callable = map) -> None:
-        """`tiles` come from `drawn` or `tile_of`."""
+    def __init__(
+        self, problem: Additive, tiles: Sequence[Any] | Packed, breadth: int = 1, each: Callable = map, count: int = 0
+    ) -> None:
+        """From `Tile`s or `Rows`, or from `count` data sets that are packed. For series, tiles fill whole vectors."""
         self._problem, self._lock = problem, threading.Lock()
-        if problem.series:
+        if isinstance(tiles, Packed):
+            self.packed, self.count = tiles, count
+        elif problem.series:
             self._rows = joined([tile if isinstance(tile, Rows) else problem.rows_of(tile.counts) for tile in tiles])
             self.count = self._rows.lanes
         else:

@@ -11,16 +11,14 @@ import numpy as np
 from ..study.limits import free_memory
 from .chains import SAME, Chains, ChainSource, nothing_found
 from .compiling import is_compiled
-from .draws import Draws, drawn
+from .draws import Draws, bytes_per_lane, drawn
 from .lanes import LANE_STEP
 from .problem import Additive, Problem
-from .series.layout import WIDTH
 from .threads import Threads
 
-_BATCH_BYTES, _TILE_BYTES = 2**29, 2**27
-_SINGLY_BYTES = 2**22
+_BATCH_BYTES, _SINGLY_BYTES = 2**29, 2**22
 _SHARE_OF_MEMORY = 0.2
-_MOST_LANES, _TILE_LANES = 1024, 128
+_MOST_LANES, _MOST_SINGLY = 1024, 128
 _TASKS_PER_THREAD, _MOST_TASKS = 4, 2048
 _INTERVALS_PER_TASK, _EFFORT_PER_TASK = 128, 3e10
 _NO_LIMIT = np.array([np.inf])
@@ -71,11 +69,7 @@ class Job:
 
     @cached_property
     def bytes_per_replicate(self) -> int:
-        observed = self.null.observed
-        if (observed != np.floor(observed)).any():
-            return 8 * observed.size
-        listed = isinstance(self.null, Additive) and self.null.series and self.null.rare
-        return 12 * int(observed.sum()) if listed else 2 * observed.size
+        return bytes_per_lane(self.null) if isinstance(self.null, Additive) else 8 * self.null.observed.size
 
     @cached_property
     def _samples(self) -> list[Chains]:
@@ -127,19 +121,7 @@ class Job:
         null = self.null
         assert isinstance(null, Additive)
         threads.map(attrgetter("effort"), [self])  # On a thread, so that the bar can tell of any compiling.
-        shared = max(-(-len(replicates) // threads.count), _TILE_LANES // 4)
-        width = int(
-            np.clip(
-                _TILE_BYTES // max(8 * self.bytes_per_replicate if null.lists_cases else 4 * null.observed.size, 1),
-                1,
-                min(shared, _TILE_LANES),
-            )
-        )
-        width = max(width // WIDTH, 1) * WIDTH if null.series else width
-        tiles = (replicates[start : start + width] for start in range(0, len(replicates), width))
-        lanes = Lanes(
-            Draws(null, threads.map(partial(drawn, null, seed), tiles), self.breadth, threads.map), null.floor
-        )
+        lanes = Lanes(drawn(null, seed, replicates, self.breadth, threads), null.floor)
         if not null.series and allowance.covers(self.effort * len(replicates), partial(self._probe, threads, lanes)):
             return self._without_lanes(threads, limits, seed, replicates, share)
         return self.visit(threads, limits, lanes, share), lanes.maxima
@@ -152,7 +134,7 @@ class Job:
         self, threads: Threads, limits: np.ndarray | None, seed: tuple[int, ...], replicates: range, share: float
     ) -> tuple[np.ndarray, np.ndarray]:
         found = self.visit(threads, limits, None, share / (len(replicates) + 1))
-        size = max(min(_SINGLY_BYTES // max(self.bytes_per_replicate, 1), _TILE_LANES), 1) if self.in_lanes else 1
+        size = max(min(_SINGLY_BYTES // max(self.bytes_per_replicate, 1), _MOST_SINGLY), 1) if self.in_lanes else 1
         tiles = [replicates[start : start + size] for start in range(0, len(replicates), size)]
         maxima = threads.map(
             partial(self.maxima, seed, stop=threads.stop), tiles, share - share / (len(replicates) + 1)

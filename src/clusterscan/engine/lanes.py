@@ -207,7 +207,7 @@ def _greater(builder: Any, floating: bool, left: Any, right: Any) -> Any:
 #: These two also take plain numbers. The result has the type of the first.
 larger = _lane_wise(lambda builder, floating, a, b: builder.select(_greater(builder, floating, a, b), a, b))
 smaller = _lane_wise(lambda builder, floating, a, b: builder.select(_greater(builder, floating, b, a), a, b))
-#: ``filled(like, number)`` is the number in every lane.
+#: ``filled(like, number)`` is the number in every lane, or in the type of a plain number.
 filled = _lane_wise(lambda builder, floating, _, number: number)
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from .cells import Grid, aligned
 from .formats import REACH, Format, narrowest
 from .lanes import LANE_STEP
+from .nulls.shuffling import Shuffled
 
 _CACHE_BYTES, _PIECE_BYTES = 2**20, 2**20
 _SAMPLE = 10_000  # Counts from which to estimate a variance.
@@ -45,20 +46,37 @@ def tile_of(datasets: np.ndarray) -> Tile:
     return Tile(*(each.astype(narrow, copy=False) for each in (datasets, datasets.min(axis=2), most)))
 
 
-def pack(grid: Grid, tiles: Sequence[Tile], breadth: int, each: Callable = map) -> Packed:
-    """`breadth` is about how many locations a sweep uses at a time. `each` maps a function over tasks."""
-    form = _format_for(grid, tiles)
-    cells, channels, _ = tiles[0].counts.shape
-    count = sum(tile.counts.shape[2] for tile in tiles)
+def _blank(grid: Grid, tiles: Sequence[Tile], count: int, breadth: int) -> Packed:
+    """Room for `count` data sets like `tiles`. `breadth` is about how many locations a sweep uses at a time."""
+    form, (cells, channels, _) = _format_for(grid, tiles), tiles[0].counts.shape
     blocks, row_bytes = -(-count // LANE_STEP), channels * LANE_STEP * np.dtype(form.stored).itemsize
     # Each run costs something for each chunk, and more with several channels, so chunks have a least width.
-    most = max(
-        _CACHE_BYTES // max(row_bytes * breadth, 1), 1 if form.stored is np.float64 else 2 if channels == 1 else 4
-    )
+    least = 1 if form.stored is np.float64 else 2 if channels == 1 else 4
+    most = max(_CACHE_BYTES // max(row_bytes * breadth, 1), least)
     width = LANE_STEP * max(n for n in range(1, min(most, blocks) + 1) if not blocks % n)
     lanes = aligned((blocks * LANE_STEP // width, cells, channels, width), form.stored)
-    centers = np.zeros((cells, channels)) if form.stored is np.float64 else _centers(grid, form.unit)
-    size = _PIECE_BYTES // max(blocks * row_bytes, 1) | 1
+    return Packed(lanes, np.zeros((cells, channels)) if form.stored is np.float64 else _centers(grid, form.unit), form)
+
+
+def pack_in_place(grid: Grid, null: Shuffled, states: np.ndarray, breadth: int, each: Callable) -> Packed:
+    """Draw straight into the lanes, whose type follows from the cells' capacity. `states` fill whole vectors."""
+    packed = _blank(grid, [Tile(null.draw(states[:1]), 0, null.capacity)], len(states), breadth)
+    empty, width = (-packed.centers).astype(packed.form.stored)[:, :, None], packed.lanes.shape[3]
+
+    def fill(first: int) -> None:
+        chunk, lane = packed.lanes[first // width], first % width
+        chunk[:, :, lane : lane + LANE_STEP] = empty
+        null.add_to(states[first : first + LANE_STEP], chunk, lane, packed.form.unit)
+
+    list(each(fill, range(0, len(states), LANE_STEP)))
+    return packed
+
+
+def pack(grid: Grid, tiles: Sequence[Tile], breadth: int, each: Callable = map) -> Packed:
+    """`each` maps a function over tasks."""
+    count = sum(tile.counts.shape[2] for tile in tiles)
+    lanes, centers, form = _blank(grid, tiles, count, breadth)
+    cells, width, size = lanes.shape[1], lanes.shape[3], _PIECE_BYTES // max(lanes[:, :1].nbytes, 1) | 1
 
     def fill(start: int) -> None:
         some = slice(start, start + size)

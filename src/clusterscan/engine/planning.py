@@ -48,13 +48,15 @@ class Plan(NamedTuple):
     offsets: np.ndarray  # [run, channel, (CENTER before the run, LEAST_DRIFT and MOST_DRIFT in it)]
     scale: np.ndarray  # [step of one chain]: running sums of column 0
     drift: np.ndarray  # [channel, (centre, drift)]: running sums
+    drifts: np.ndarray  # [channel, step]: after each step, if the lanes are floats
+    steps: int  # Of `drifts`.
     turns: np.ndarray  # [turn + 1]
     turn_count: int
     chain_count: int
     growth: float
 
 
-def plan_for(chains: Chains, columns: int, channels: int, reused: bool) -> tuple[Plan, int]:
+def plan_for(chains: Chains, columns: int, channels: int, reused: bool, floating: bool) -> tuple[Plan, int]:
     """Room for some of the chains, and how many of the lanes' sums they need. A plan used once should stay small."""
     lengths = np.diff(chains.starts)
     longest, steps = int(lengths.max(initial=0)), len(chains.members)
@@ -71,6 +73,8 @@ def plan_for(chains: Chains, columns: int, channels: int, reused: bool) -> tuple
         offsets=np.empty((runs, channels, 3)),
         scale=np.empty(longest),
         drift=np.empty((channels, 2)),
+        drifts=np.empty((channels, steps * floating)),
+        steps=steps * floating,
         turns=np.empty(longest // _TURN + 2, dtype=np.int32),
         turn_count=longest // _TURN + 1,
         chain_count=len(lengths),
@@ -132,6 +136,8 @@ def _sum_run(grid: Grid, slab: Slab, plan: Plan, run: int, first: int, stop: int
         for step in range(first, stop):
             center += centers[row[step] * channels]
             drift += means[row[step] * columns] * factor - centers[row[step] * channels]
+            if plan.steps:
+                plan.drifts[channel * plan.steps + step] = drift
             least, most = drift if drift < least else least, drift if drift > most else most
         running[2 * channel], running[2 * channel + 1] = center, drift
         offsets[LEAST_DRIFT], offsets[MOST_DRIFT] = least, most

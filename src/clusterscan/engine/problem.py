@@ -17,8 +17,9 @@ from .search import Search, search
 from .series import sweep as by_series
 from .series.layout import Cases, Rows, Series, full_rows, listed_rows, series_of
 
-_RARE = 12
-_RUNS_PER_PERIOD = 4  # Series pay once there are this many runs for each period that has a cell.
+_RARE = 12  # Cells for each that has a case.
+# A period of a series costs as much as this many runs of the plain sweep, and its chords as this many periods.
+_RUNS_PER_PERIOD, _SETTING_UP = 4, 12
 
 
 class Problem(ABC):
@@ -131,7 +132,12 @@ class Additive(Problem):
         """That needs many runs, and an envelope to rule them out."""
         timeline = self.timeline
         periods = max(int(np.count_nonzero(np.diff(self.grid.starts))), 1)
-        if not self._enveloped or timeline.cyclic or timeline.starts or timeline.runs < _RUNS_PER_PERIOD * periods:
+        if (
+            not self._enveloped
+            or timeline.cyclic
+            or timeline.starts
+            or timeline.runs < _RUNS_PER_PERIOD * (periods + _SETTING_UP)
+        ):
             return None
         return series_of(self.grid, len(self.everywhere), timeline.first_scanned)
 
@@ -170,16 +176,16 @@ class Additive(Problem):
             merged[self._rows[number], self._offsets[number, 0] : self._offsets[number + 1, 0]] = each
         return merged
 
-    @cached_property
-    def lists_cases(self) -> bool:
-        """Whether replicates are drawn as lists, at a cost that follows the cases and not the cells."""
+    @property
+    def shuffled(self) -> Shuffled | None:
+        """The null, if it is one shuffle of all the cells. That can say where each case goes, without a table."""
         null = self._nulls[0]
-        return bool(self.series and self.rare and isinstance(null, Shuffled) and null.shape == self.observed.shape)
+        return null if isinstance(null, Shuffled) and null.shape == self.observed.shape else None
 
     def cases(self, seed: tuple[int, ...], replicates: range) -> Cases:
         """`draw` as a list."""
-        null = self._nulls[0]
-        assert isinstance(null, Shuffled)
+        null = self.shuffled
+        assert null
         cells = null.positions(streams((*seed, 0), replicates))
         stored = cells >= 0
         lane = np.repeat(np.arange(len(cells), dtype=np.int32), stored.sum(axis=1))

@@ -48,16 +48,12 @@ class Leg(NamedTuple):
     after: Pointer  # ...and after it
 
 
-class _Steps(NamedTuple):
-    """A run's steps, as one channel sees them."""
+class _Range(NamedTuple):
+    """How far a vector of lanes went in a run. Floats have no centres, so their peak and trough are about the mean."""
 
-    rows: Pointer  # [step]: its slot
-    length: int
-    stride: int  # Between the lanes of two slots.
-    means: Pointer  # [slot, column]: times `factor`, the channel's mean
-    columns: int
-    factor: float
-    mean: float  # Before the run.
+    peak: Vector
+    trough: Vector
+    wrapped: int  # A bit for each lane that may have wrapped round.
 
 
 @helper
@@ -67,35 +63,28 @@ def within(highest: Vector, lowest: Vector, reach: float) -> bool:
 
 
 @helper
-def _steps(grid: Grid, slab: Slab, plan: Plan, scratch: Scratch, number: int, channel: int) -> _Steps:
-    run, column, columns, factor = plan.runs[number], grid.means[channel], slab.columns, grid.factors[channel]
-    rows, mean = at(plan.row, run.first), plan.base[3 * number * columns + column] * factor
-    stride = slab.channels * scratch.lanes
-    return _Steps(rows, run.stop - run.first, stride, at(slab.base, column), columns, factor, mean)
-
-
-@helper
-def _add_run(steps: _Steps, leg: Leg, lane: int, start: float, safe: float) -> tuple[Vector, Vector, int]:
-    """Take one vector of lanes through a run. Returns peaks, troughs, and a bit for each that may have wrapped.
-
-    The run's own peak is at least `start`. Floats have no centres, so their peaks and troughs are about the mean.
-    """
-    counts, mean = at(leg.counts, lane), steps.mean
+def _add_run(slab: Slab, plan: Plan, scratch: Scratch, leg: Leg, channel: int, lane: int, start: float) -> _Range:
+    """Take one vector of lanes through a run. The run's own peak is at least `start`."""
+    run, stride, lane = plan.runs[leg.number], slab.channels * scratch.lanes, channel * scratch.lanes + lane
+    counts, rows, drifts = (
+        at(leg.counts, lane),
+        at(plan.row, run.first),
+        at(plan.drifts, channel * plan.steps + run.first),
+    )
     held, zero = v.load(at(leg.before, lane), counts), v.filled(v.load(counts, counts), 0)
     alike = v.item_bytes(counts) == v.item_bytes(leg.before)
     total, peak, trough = v.convert(held, zero) if alike else zero, zero + start, zero - start
-    for step in range(steps.length):
-        total = stray = total + v.load(at(counts, steps.rows[step] * steps.stride), counts)
-        if v.item_bytes(counts) == 8:
-            mean += steps.means[steps.rows[step] * steps.columns] * steps.factor
-            stray = total - mean
+    for step in range(run.stop - run.first):
+        total += v.load(at(counts, rows[step] * stride), counts)
+        # The unit of floats is 1. Multiplying by it moves this subtraction to the processor's idle multipliers.
+        stray = total - v.filled(total, drifts[step]) * scratch.unit if v.item_bytes(counts) == 8 else total
         peak, trough = v.larger(peak, stray), v.smaller(trough, stray)
     if alike:
         v.store(at(leg.after, lane), v.convert(total, held))
-        return v.convert(peak, held), v.convert(trough, held), 0
+        return _Range(v.convert(peak, held), v.convert(trough, held), 0)
     v.store(at(leg.after, lane), held + v.convert(total, held))
     # No step is large enough to wrap round in either direction without a peak above the safe one.
-    return held + v.convert(peak, held), held + v.convert(trough, held), v.exceeds(peak, safe)
+    return _Range(held + v.convert(peak, held), held + v.convert(trough, held), v.exceeds(peak, scratch.safe))
 
 
 @helper
@@ -107,13 +96,12 @@ def advance(grid: Grid, slab: Slab, plan: Plan, scratch: Scratch, leg: Leg) -> b
     for block in range(lanes // LANE_STEP):
         suspects[block] = 0
     for channel in range(channels):
-        steps, least = _steps(grid, slab, plan, scratch, leg.number, channel), grid.least_strays[channel]
-        offsets = at(plan.offsets, 3 * (leg.number * channels + channel))
+        least, offsets = grid.least_strays[channel], at(plan.offsets, 3 * (leg.number * channels + channel))
         lift = (_SLACK - offsets[LEAST_DRIFT]) * per_count if whole else 0.0
         drop = (_SLACK + offsets[MOST_DRIFT]) * per_count if whole else 0.0
         for lane in range(0, lanes, v.width(leg.counts)):
             item = channel * lanes + lane
-            peak, trough, wrapped = _add_run(steps, leg, item, -scratch.widest, scratch.safe)
+            peak, trough, wrapped = _add_run(slab, plan, scratch, leg, channel, lane, -scratch.widest)
             v.store(at(above, item), v.larger(v.convert(peak, above) * per_count + lift, least))
             v.store(at(above, channels * lanes + item), v.larger(v.convert(trough, above) * -per_count + drop, least))
             highest, lowest = v.larger(highest, peak), v.smaller(lowest, trough)
@@ -122,20 +110,20 @@ def advance(grid: Grid, slab: Slab, plan: Plan, scratch: Scratch, leg: Leg) -> b
 
 
 @helper
-def rise(grid: Grid, slab: Slab, plan: Plan, scratch: Scratch, leg: Leg) -> int:
+def rise(slab: Slab, plan: Plan, scratch: Scratch, leg: Leg) -> int:
     """`advance` for high clusters of one channel of whole counts. It marks the lanes that pass their envelope.
 
     Returns their number, or -1 if the sums overflowed. Troughs are not needed: one that wraps round shows as a peak.
     """
     counts, run, reach, count = leg.counts, plan.runs[leg.number], scratch.reach, 0
-    steps, roots = _steps(grid, slab, plan, scratch, leg.number, 0), at(scratch.roots, leg.origin)
+    roots = at(scratch.roots, leg.origin)
     highest, drift = v.load(scratch.sums, counts), plan.offsets[3 * leg.number + LEAST_DRIFT] - _SLACK
     scale, least = (
         v.smaller(run.scale, 2 * reach),
         np.floor(v.smaller(run.least + drift, reach)) if run.tested else reach,
     )
     for lane in range(0, scratch.lanes, v.width(counts)):
-        peak, _, wrapped = _add_run(steps, leg, lane, 0.0, scratch.safe)
+        peak, _, wrapped = _add_run(slab, plan, scratch, leg, 0, lane, 0.0)
         limit = v.larger(v.multiply_high(v.load(at(roots, lane), counts), scale) + np.floor(drift), least)
         scratch.suspects[lane >> 6] = marks = v.exceeds(peak, limit) | wrapped
         # A short run cannot take wider sums far, but its peak could carry one that has wrapped round back again.

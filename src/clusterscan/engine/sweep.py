@@ -5,6 +5,8 @@ counts and note how far they strayed from the mean. The model's bound then rules
 that are left walk through the run again with the exact statistic.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from . import lanes as v
@@ -23,6 +25,19 @@ DONE, STEP_TOO_LARGE, SUM_TOO_LARGE = range(3)
 _WALKED_PER_BOUND = 200  # With more steps than this to walk, the full bound is tried first.
 
 
+class _Scene(NamedTuple):
+    chains: Chains
+    grid: Grid
+    slab: Slab
+    scorer: Scorer
+    plan: Plan
+    scratch: Scratch
+    draws: np.ndarray  # [chunk, cell, channel, lane]
+    centers: np.ndarray  # [cell, channel]
+    summed: np.ndarray  # [chunk, slot, channel, lane]: the draws over the present run of periods
+    best: np.ndarray  # [lane of any chunk]
+
+
 def sweep(
     problem: Additive, chains: Chains, ends: np.ndarray, packed: Packed, best: np.ndarray, stop: np.ndarray
 ) -> int:
@@ -34,7 +49,7 @@ def sweep(
     (chunks, _, channels, lanes), columns = draws.shape, grid.base.shape[1]
     slab = slab_for(chains, grid, centers, problem.everywhere)
     summed = draws if slab.base is grid.base else aligned((chunks, len(slab.base), channels, lanes), draws.dtype)
-    plan, sums = plan_for(chains, columns, channels, reused=chunks > 1)
+    plan, sums = plan_for(chains, columns, channels, reused=chunks > 1, floating=form.stored is np.float64)
     scratch = Scratch(
         unit=float(form.unit),
         step=float(form.step),
@@ -53,9 +68,8 @@ def sweep(
         roots=aligned(best.shape, form.summed),
         exact=np.zeros(channels + columns),
     )
-    return _sweep(
-        chains, grid, slab, problem.scorer(bounded=True), plan, scratch, ends, draws, centers, summed, best, stop
-    )
+    scene = _Scene(chains, grid, slab, problem.scorer(bounded=True), plan, scratch, draws, centers, summed, best)
+    return _sweep(scene, ends, stop)
 
 
 @helper
@@ -65,7 +79,7 @@ def _sweep_run(grid: Grid, slab: Slab, scorer: Scorer, plan: Plan, scratch: Scra
         plan.runs[leg.number],
         scorer.enveloped and scorer.direction == HIGH and v.item_bytes(leg.counts) < 8,
     )
-    count = rise(grid, slab, plan, scratch, leg) if enveloped else scratch.lanes
+    count = rise(slab, plan, scratch, leg) if enveloped else scratch.lanes
     if count <= 0:
         return count == 0
     if not enveloped or count * (run.stop - run.first + 3) > _WALKED_PER_BOUND:
@@ -78,36 +92,20 @@ def _sweep_run(grid: Grid, slab: Slab, scorer: Scorer, plan: Plan, scratch: Scra
 
 
 @bare_kernel
-def _sweep(
-    chains: Chains,
-    grid: Grid,
-    slab: Slab,
-    scorer: Scorer,
-    plan: Plan,
-    scratch: Scratch,
-    ends: np.ndarray,
-    draws: np.ndarray,
-    centers: np.ndarray,
-    summed: np.ndarray,
-    best: np.ndarray,
-    stop: np.ndarray,
-) -> int:
-    chunks, slots, channels, lanes = summed.shape
-    chains, grid, slab = bare(chains), bare(grid), bare(slab)
-    scorer, plan, scratch = bare(scorer), bare(plan), bare(scratch)
-    enveloped = scorer.enveloped and scorer.direction == HIGH and v.item_bytes(pointer(draws)) < 8
-    for lane in range(len(best)):
-        set_target(scratch, lane, pointer(best)[lane], CEILING)
+def _sweep(scene: _Scene, ends: np.ndarray, stop: np.ndarray) -> int:
+    chains, grid, slab, scorer, plan, scratch, draws, centers, summed, best = bare(scene)
+    chunks, slots, channels, lanes = scratch.chunks, slab.slots, slab.channels, scratch.lanes
+    enveloped = scorer.enveloped and scorer.direction == HIGH and v.item_bytes(draws) < 8
+    for lane in range(chunks * lanes):
+        set_target(scratch, lane, best[lane], CEILING)
     for turn in range(len(ends)):
         end, weakest = pointer(ends)[turn], np.inf
-        for lane in range(len(best)):
-            weakest = min(weakest, max(0.99 * pointer(best)[lane], 0.0))
+        for lane in range(chunks * lanes):
+            weakest = min(weakest, max(0.99 * best[lane], 0.0))
         shortest, longest = spans_to(grid, end)
         for span in range(1, longest + 1):
-            period = extend(grid, pointer(centers), slab, end, span)
-            if period >= 0 and not extend_lanes(
-                grid, slab, scratch, pointer(draws), pointer(summed), period, span == 1
-            ):
+            period = extend(grid, centers, slab, end, span)
+            if period >= 0 and not extend_lanes(grid, slab, scratch, draws, summed, period, span == 1):
                 return STEP_TOO_LARGE
             chain = 0
             while chain < plan.chain_count and span >= shortest:
@@ -115,7 +113,7 @@ def _sweep(
                 if enveloped:
                     plan_envelopes(slab, scorer, plan, runs, scratch.unit, weakest, scratch.exact)
                 for origin in range(0, chunks * lanes, lanes):
-                    counts = at(pointer(summed), origin * slots * channels)
+                    counts = at(summed, origin * slots * channels)
                     for place in range(runs):
                         if pointer(stop)[0]:
                             return DONE
@@ -123,6 +121,6 @@ def _sweep(
                         before = at(scratch.sums, plan.runs[number].before * channels * lanes)
                         after = at(scratch.sums, plan.runs[number].after * channels * lanes)
                         leg = Leg(number, origin, counts, before, after)
-                        if not _sweep_run(grid, slab, scorer, plan, scratch, leg, pointer(best)):
+                        if not _sweep_run(grid, slab, scorer, plan, scratch, leg, best):
                             return SUM_TOO_LARGE
     return DONE

@@ -1,5 +1,6 @@
 """Windows that grow round a centre: what circles and ellipses share."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -22,6 +23,13 @@ def check_limits(max_size: object, max_radius: object) -> None:
     options.share("max_size", max_size)
     if not (max_radius is None or isinstance(max_radius, str)):
         options.number("max_radius", max_radius, at_least=0)
+
+
+def _winding(axes: np.ndarray) -> np.ndarray:
+    """An order that goes up one strip of the map and down the next, so that each centre is near the last."""
+    across, along = axes[np.argsort(-np.ptp(axes, axis=1))[:2]]
+    strip = np.argsort(np.argsort(across)) // math.isqrt(2 * len(across))
+    return np.lexsort((np.where(strip % 2, -along, along), strip))
 
 
 class Radial(Layout):
@@ -73,7 +81,7 @@ class Radial(Layout):
         while pending:
             group, axes, parts = pending.pop()
             if parts <= 1:
-                groups.append(np.sort(group))
+                groups.append(group[_winding(axes)])
                 continue
             cut = len(group) * (parts // 2) // parts
             order = np.argpartition(axes[np.ptp(axes, axis=1).argmax()], cut)

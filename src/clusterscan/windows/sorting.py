@@ -11,6 +11,7 @@ _NETWORK_UP_TO = 256  # numpy sorts rows this short in registers.
 # A float's bits sort as it does. The first digit is 5 bits of exponent and 5 of fraction; the second has 10 more.
 _BITS, _FIRST_SHIFT = 10, 47
 _SLOTS = 1 << _BITS
+_GAP = 200  # Between the two tallies. The processor stalls on addresses that are exactly a page apart.
 _MOVES_PER_KEY = 12
 _COUNTED_UP_TO = 128
 
@@ -21,7 +22,11 @@ def sort_nearest(keys: np.ndarray, mask: np.int64, sizes: np.ndarray, max_size: 
     if keys.shape[1] <= _NETWORK_UP_TO:
         keys.sort(axis=1)
         return counts
-    scratch = np.empty(keys.shape[1] + 1, dtype=np.int64), np.empty((2, _SLOTS + 1), dtype=np.int32), np.empty(_SLOTS)
+    scratch = (
+        np.empty(keys.shape[1] + 1, dtype=np.int64),
+        np.empty((2, _SLOTS + _GAP), dtype=np.int32),
+        np.empty(_SLOTS),
+    )
     _radix_sort(keys, mask, sizes, max_size * (1 + 1e-9), reach * (1 + 1e-6), *scratch, counts)
     for row in np.flatnonzero(counts < 0):
         counts[row] *= -1
@@ -52,7 +57,7 @@ def _radix_sort(
     A row with too many keys that agree in both digits is left unfinished, and its count is negated.
     """
     other, size_of, weight, length = pointer(spare), pointer(sizes), pointer(weights), keys.shape[1]
-    high, low = pointer(tallies), at(pointer(tallies), _SLOTS + 1)
+    high, low = pointer(tallies), at(pointer(tallies), _SLOTS + _GAP)
     furthest = int(np.float64(reach).view(np.int64)) >> _FIRST_SHIFT
     for row in range(len(keys)):
         key, top, near = at(pointer(keys), row * length), 0, 0

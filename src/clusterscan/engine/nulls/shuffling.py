@@ -26,22 +26,44 @@ class Shuffled:
     offsets: np.ndarray
     item_starts: np.ndarray
     amounts: np.ndarray
+    #: [cell, 1]: the most that it can hold, if that is known.
+    capacity: np.ndarray | None = None
 
     def draw(self, states: np.ndarray) -> np.ndarray:
         # Each lane is filled on its own, so that its scattered writes stay in the cache.
         out = np.zeros((len(states), *self.shape), dtype=self.amounts.dtype)
-        self._seated(states, out, 1)
+        self._seated(states, self.amounts, out.reshape(-1), out[0].size, 1)
         return out.transpose(1, 2, 0)
+
+    def add_to(self, states: np.ndarray, out: np.ndarray, first: int, unit: int) -> None:
+        """Add `unit` times the draws to `out` [cell, channel, lane], from the lane `first` on."""
+        self._seated(states, (unit * self.amounts).astype(out.dtype), out.reshape(-1)[first:], 1, out.shape[2])
 
     def positions(self, states: np.ndarray) -> np.ndarray:
         """[lane, item]: where each item adds its amounts. Unlike `draw`, this costs nothing for an empty cell."""
-        return self._seated(states, np.empty((0, *self.shape), dtype=self.amounts.dtype), len(states)) + self.offsets
+        return self._seated(states, self.amounts, np.empty(0, dtype=self.amounts.dtype), 0, 0) + self.offsets
 
-    def _seated(self, states: np.ndarray, out: np.ndarray, kept: int) -> np.ndarray:
-        """The items' seats, in all lanes or only the last."""
+    def _seated(
+        self, states: np.ndarray, amounts: np.ndarray, out: np.ndarray, per_lane: int, per_position: int
+    ) -> np.ndarray:
+        """The items' seats: in the last lane, or in all if nothing is to be added."""
         index = np.int32 if max(len(self.seats), np.prod(self.shape), -self.seats.min(initial=0)) < 2**31 else np.int64
-        seats, scratch = self.seats.astype(index), np.empty((1 + kept, len(self.offsets)), dtype=index)
-        _seat(seats, self.seat_starts, self.offsets, self.item_starts, self.amounts, states, scratch, out)
+        seats, scratch = (
+            self.seats.astype(index),
+            np.empty((2 if per_position else 1 + len(states), len(self.offsets)), index),
+        )
+        _seat(
+            seats,
+            self.seat_starts,
+            self.offsets,
+            self.item_starts,
+            amounts,
+            states,
+            scratch,
+            out,
+            per_lane,
+            per_position,
+        )
         return scratch[1:]
 
 
@@ -55,12 +77,14 @@ def _seat(
     states: np.ndarray,
     scratch: np.ndarray,
     out: np.ndarray,
+    per_lane: int,
+    per_position: int,
 ) -> None:
     """A partial Fisher-Yates shuffle, undone after each lane so that no lane depends on another."""
     seat, offset, amount = pointer(seats), pointer(offsets), pointer(amounts)
-    picked, width = pointer(scratch), amounts.shape[1] if len(out) else 0
+    picked, width = pointer(scratch), amounts.shape[1] if per_position else 0
     for lane in range(len(states)):
-        state, total = states[lane], at(pointer(out), lane * out.shape[1] * out.shape[2])
+        state, total = states[lane], at(pointer(out), lane * per_lane)
         taken = at(picked, (1 + lane % (len(scratch) - 1)) * len(offsets))
         for group in range(len(seat_starts) - 1):
             first, stop = item_starts[group], item_starts[group + 1]
@@ -76,7 +100,7 @@ def _seat(
             for item in range(len(offsets)):
                 position = taken[item] + offset[item]
                 if position >= 0:
-                    total[position + channel] += amount[item * width + channel]
+                    total[(position + channel) * per_position] += amount[item * width + channel]
 
 
 @dataclass(frozen=True)
@@ -132,6 +156,7 @@ def shuffled_labels(people: np.ndarray, labels: np.ndarray, skipped: int) -> Nul
         offsets=np.repeat(np.arange(labels.size), labels.ravel()),
         item_starts=np.append(0, np.cumsum(labels.sum(axis=1))),
         amounts=ones(labels.sum(), people[:, 1:].max(initial=0)),
+        capacity=people[:, 1:].max(axis=0, initial=0)[:, None],
     )
 
 

@@ -108,7 +108,7 @@ def _add_counts(rows: Rows, vector: int, members: Pointer, first: int, stop: int
         for row in range(starts[members[step]], starts[members[step] + 1]):
             held = at(sums, rows.place[row])
             if rows.width == 1:
-                held[0] += rows.counts[row] * times
+                held[0] += v.filled(held[0], rows.counts[row] * times)
             else:
                 v.store(held, v.load(held, sums) + v.convert(v.load(at(rows.counts, row * WIDTH), sums), sums) * times)
 
