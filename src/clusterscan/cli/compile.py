@@ -15,7 +15,7 @@ _FEW = {"replicates": 9, "seed": 1}
 @click.command("compile", short_help="Compile everything now, so that no analysis has to wait.")
 @debug_option
 def compile_command(debug: bool) -> int:
-    """Compile the code of every analysis, which otherwise happens at the first use of each kind.
+    """Compile the code of the analyses, which otherwise happens at the first use of each kind.
 
     Run it once after installing or upgrading, such as when building a server's image. It takes a minute or two. The
     code is for this machine's processor, and is kept beside the package or in the folder $NUMBA_CACHE_DIR.
@@ -52,7 +52,7 @@ def _kinds() -> Iterator[tuple[str, list[Callable[[], object]]]]:
     from ..results.access import record_of
 
     cases, counties = cs.datasets.load("burkitt"), cs.datasets.load("nc_sids")
-    cases = cases.assign(young=cases.age < 7, band=cases.age // 6, one=1, part=cases.age / 7, visits=1 + cases.age // 9)
+    cases = cases.assign(young=cases.age < 7, band=cases.age // 6, one=1, part=cases.age / 7)
     cases = cases.assign(people=np.where(cases.index == 0, 300, 5))  # Over 255 in one place are counted in more bits.
     scan, years = partial(cs.scan, cases, **_FEW), cs.Time("date", "year")
     months = cs.Time("date", "month")
@@ -65,17 +65,22 @@ def _kinds() -> Iterator[tuple[str, list[Callable[[], object]]]]:
     yield "scans of counts", [sids, lanes]
     models = [cs.Bernoulli("young"), cs.Bernoulli("one", population="people"), cs.Ordinal("band"), cs.Normal("age")]
     models += [cs.BetaBernoulli("young", odds_ratio=3, variance=0.8), cs.Exponential("age")]
-    models += [kind("visits", population="people") for kind in (cs.NegativeBinomial, cs.CompoundPoisson)]
-    yield "scans of labels, values and events", [partial(scan, model, window=cs.Circle(0.2)) for model in models]
+    yield "scans of labels and values", [partial(scan, model) for model in models]
+    people = counties.loc[np.arange(200) % 100, ["fips"]].assign(visits=1 + np.arange(200) % 7 // 3)
+    events = partial(cs.scan, counties, id="fips", data=people, window=cs.Circle(0.05), **_FEW)
+    kinds = cs.NegativeBinomial, cs.CompoundPoisson
+    yield "scans of repeated events", [partial(events, kind("visits", population="births74")) for kind in kinds]
     dated = [cs.SpaceTimePermutation(), cs.SpaceTimePermutation(dispersion=1.5)]
     dated += [cs.Poisson("part", population="people"), cs.PoissonTrend("one", population="people")]
     yield "scans in time", [partial(scan, model, time=months, window=cs.Circle(0.05)) for model in dated]
     wide = cases.iloc[np.arange(300) % len(cases)].reset_index(drop=True)
     wide = wide.set_geometry(wide.translate(0.1, 0).where(wide.index >= len(cases), wide.geometry))
     windows = [partial(cs.scan, wide, cs.Bernoulli("young"), **_FEW), partial(sids, window=cs.Flexible(3))]
-    yield "windows and size criteria", [*windows, partial(sids, max_reported="gini")]
+    yield "windows and size criteria", [*windows, partial(scan, cs.Ordinal("band"), max_reported="mcs_p")]
     near = {"distance": 10, "interval": 180}
-    tests = [partial(test, cases, "t", **_FEW) for test in (cs.jacquez, cs.mantel, partial(cs.knox, **near))]
+    tests = [
+        partial(test, cases, "t", **_FEW) for test in (partial(cs.jacquez, k=3), cs.mantel, partial(cs.knox, **near))
+    ]
     tests += [partial(cs.local_knox, cases, "t", **near)]
     tests += [partial(cs.prospective_knox, cases, "t", baseline=30, h=2.5, **near)]
     tests += [partial(test, counties, "deaths74", **_FEW) for test in (cs.local_moran, cs.getis_ord)]
