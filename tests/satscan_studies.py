@@ -93,7 +93,7 @@ STUDIES = {
     "space_time": listed(census(strata="sex"), time=years()),
     "months": listed(census(), time=years("month", step=5, min_length=10, max_length=20, leftover="join")),
     "weeks": listed(census(), time=years("week", step=10, leftover="join")),
-    "steps": listed(census(census="tick"), time=cs.Time("tick", "step", step=2)),
+    "steps": listed(census(census="tick"), time=cs.Time("tick", "step", step=2, leftover="join")),
     "per_period": {"model": cs.Poisson("positive", population="tested"), "data": YEARLY, "time": years()},
     "dated_risks": listed(census(known_risks=RISKS), time=years()),
     **{

@@ -54,6 +54,7 @@ class Files:
                 each.strftime("%Y/%m/%d").to_numpy() for each in (periods.start_time, periods.end_time)
             )
         self.step, count = self.pick(*steps[: 2 if self.kind == SEASONS else None]), len(self.days)
+        self.step = 1 if self.kind == TRENDS else self.step  # Both programs refuse leftover days there.
         self.settings |= {"PrecisionCaseTimes": self.precision, "StartDate": self.days[0], "EndDate": self.ends[-1]}
         self.settings |= {"TimeAggregationUnits": self.precision, "TimeAggregationLength": self.step}
         self.settings |= {"MaxTemporalSize": self.pick(30, 41, 50)}

@@ -189,6 +189,13 @@ def test_older_files_list_a_cases_addresses_with_its_coordinates(prm, lay_out):
     assert (clusters.observed[0], clusters.radius[0]) == (35, pytest.approx(0.1))
 
 
+def test_a_trend_in_generic_time_is_in_percent_per_step(prm):
+    files = {"a.cas": "01 20 4\n02 9 1\n03 8 2\n", "a.pop": "".join(f"0{each} 1 1000\n" for each in range(1, 6))}
+    generic = {"PrecisionCaseTimes": 4, "TimeAggregationUnits": 4, "StartDate": 1, "EndDate": 4}
+    clusters = cs.satscan.run(prm(files, **generic, TimeTrendAdjustmentType=2, TimeTrendPercentage=100))
+    assert clusters.query("observed == 20").expected.item() == pytest.approx(37 / 5 * 8 / 15)
+
+
 def test_gini_clusters_of_two_data_sets(prm):
     path = prm(AnalysisType=1, ReportGiniClusters="y", CaseFile2="a.cas", PopulationFile2="a.pop")
     assert cs.satscan.run(path, MultipleDataSetsPurposeType=1).loc[0, ["observed", "gini"]].tolist() == [74, True]

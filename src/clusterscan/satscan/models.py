@@ -17,9 +17,9 @@ from ..models.rates.poisson import Poisson
 from ..study.cautions import caution
 from .parameters import Parameters
 from .records import Records, covariates_of
-from .vocabulary import DIRECTIONS, TRENDS, Family, Kind
+from .vocabulary import DIRECTIONS, GIVEN_TREND, TRENDS, UNITS, Family, Kind
 
-_GIVEN_TREND = _PLACES_AND_PERIODS = 2
+_PLACES_AND_PERIODS = 2
 
 
 def data_and_models(parameters: Parameters, records: Records) -> tuple[pd.DataFrame, list[Model]]:
@@ -89,6 +89,8 @@ def _model(
         case Family.POISSON:
             people = _people(parameters, records, table, suffix)
             risks = [records.known_risks()] if parameters.flag("UseAdjustmentsByRRFile") else []
+            if parameters.kind != Kind.TRENDS and (trend := records.generic_trend()) is not None:
+                risks.append(trend)
             if strata and parameters.kind == Kind.SPACE and parameters.flag("IterativeScan"):
                 risks, strata, tagged = [*risks, _first_rates(table, people, strata)], [], []
                 people = people.groupby("id", as_index=False)["population"].sum()
@@ -169,8 +171,9 @@ def _poisson(
 
 
 def _trend(parameters: Parameters) -> Any:
-    if (code := parameters.code("TimeTrendAdjustmentType", range(6))) == _GIVEN_TREND:
-        return parameters.number("TimeTrendPercentage", above=-100)
+    if (code := parameters.code("TimeTrendAdjustmentType", range(6))) == GIVEN_TREND:
+        generic = UNITS.get(parameters.integer("PrecisionCaseTimes")) == "step"
+        return None if generic else parameters.number("TimeTrendPercentage", above=-100)
     if code and code not in TRENDS:
         raise parameters.lacking("TimeTrendAdjustmentType", "a nonparametric adjustment without strata (4 has them)")
     lengths = (1, parameters.integer("TimeAggregationLength"))

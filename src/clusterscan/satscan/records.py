@@ -12,7 +12,7 @@ from ..study.population import census_weights
 from .calendar import Calendar
 from .parameters import Parameters
 from .sources import Source
-from .vocabulary import Family, Kind
+from .vocabulary import GIVEN_TREND, Family, Kind
 
 _ATTRIBUTES = {
     Family.ORDINAL: ["category"],
@@ -118,6 +118,20 @@ class Records:
         source.numbers("population", at_least=0)
         self._keep_known(source)
         return pd.Series(source.numbers("population")).groupby(source.cells["id"].to_numpy()).sum()
+
+    def generic_trend(self) -> pd.DataFrame | None:
+        """In generic time a given trend is in percent per step. That becomes a known risk for each period."""
+        parameters, calendar = self._parameters, self._calendar
+        if self._timeless or not calendar.generic or parameters.integer("TimeTrendAdjustmentType") != GIVEN_TREND:
+            return None
+        step, growth = parameters.integer("TimeAggregationLength", 1), parameters.number("TimeTrendPercentage", -100)
+        count = max((calendar.end - calendar.start + 1) // step, 1)
+        limits.require_memory(_BYTES_PER_ROW * count, "Check StartDate and EndDate.")
+        ends = calendar.end - step * np.arange(count)[::-1]
+        logs = np.log1p(growth / 100) * (ends - ends.mean())
+        if np.ptp(logs) > 100:
+            raise parameters.error("TimeTrendPercentage", "In generic time that is per step, and far too steep.")
+        return pd.DataFrame({"rr": np.exp(logs), "start": np.append(calendar.start, ends[:-1] + 1), "end": ends})
 
     def known_risks(self) -> pd.DataFrame:
         """The adjustments file as `Poisson` takes it."""

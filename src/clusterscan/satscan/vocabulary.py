@@ -56,6 +56,7 @@ class Family(IntEnum):
 OTHER_FAMILIES = {6: "continuous Poisson", 8: "rank", 9: "uniform time", 10: "batched"}
 DIRECTIONS = {1: "high", 2: "low", 3: "both"}
 UNITS = {1: "year", 2: "month", 3: "day", 4: "step"}
+GIVEN_TREND = 2
 TRENDS = {3: "loglinear", 4: "stratified", 5: "quadratic"}
 ADDRESSES = {1: "any", 2: "all"}
 PENALTIES = {0: 0.0, 1: 0.5, 2: 1.0}
