@@ -88,7 +88,8 @@ def _gathered(ids: pd.Series, points: gpd.GeoSeries) -> gpd.GeoDataFrame:
 def _renamed(window: Window, ids: pd.Series) -> Window:
     if not isinstance(window, Network):
         return window
-    return replace(window, graph=type(window.graph).from_sparse(window.graph.sparse, ids=list(ids)))
+    graph: Any = window.graph
+    return replace(window, graph=type(graph).from_sparse(graph.sparse, ids=list(ids)))
 
 
 def _radial(parameters: Parameters, places: gpd.GeoDataFrame, limits: dict[str, Any]) -> Window:

@@ -42,7 +42,8 @@ def space_settings(analysis: Analysis, source: DataFiles, files: dict[str, list]
     settings |= {"CoordinatesFile": "input.geo", "CoordinatesType": int(spherical)}
     radii = {"": getattr(window, "max_radius", None)}
     if analysis.reported.radius is not None:
-        radii["_Reported"] = analysis.reported.narrowed(window, study).max_radius
+        narrowed: Any = analysis.reported.narrowed(window, study)
+        radii["_Reported"] = narrowed.max_radius
     for ending, radius in radii.items():
         if radius is not None:
             if not (length := space.length("max_radius", radius) / unit):

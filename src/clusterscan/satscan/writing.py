@@ -177,8 +177,9 @@ def _inference(analysis: Analysis) -> Settings:
             raise lacks("strata that are standardised again in each round. Pass the expected cases as expected=")
         settings |= {"IterativeScan": True, "IterativeScanMaxIterations": MOST_ROUNDS}
         periods = analysis.stage.study.periods
-        prospective = periods is not None and periods.time.prospective
-        settings["IterativeScanMaxPValue"] = periods.duration / analysis.alpha if prospective else analysis.alpha
+        settings["IterativeScanMaxPValue"] = analysis.alpha
+        if periods is not None and periods.time.prospective:  # There it is a recurrence interval.
+            settings["IterativeScanMaxPValue"] = periods.duration / analysis.alpha
     if reported == "gini" and analysis.time is None and family in _WITH_GINI:
         settings |= {
             "SpatialMaxima": tuple(100 * analysis.stage.shares(reported)),

@@ -86,7 +86,7 @@ class Analysis:
         if self.reported.criterion:
             self.require_criteria()
         spatial = {"max_reported": self.max_reported is not None, "iterative": self.iterative}
-        spatial |= {"max_share": self.shares_of, "addresses": self.addresses}
+        spatial |= {"max_share": bool(self.shares_of), "addresses": bool(self.addresses)}
         if self.window is None and (given := [name for name, value in spatial.items() if value]):
             raise InputError(f"{given[0]} acts on locations, and window=None scans time alone. Leave it out.")
         for name in ("purely_spatial", "purely_temporal"):

@@ -62,11 +62,12 @@ def _against_other_periods(analysis: Analysis, extent: Extent, keywords: dict[st
     fits = analysis.stage.fit.streams.values()
     if not analysis.scans_time or not all(hasattr(fit.model, "cases") for fit in fits):
         raise InputError("compare='periods' needs a scan in time of a model that counts cases. Use compare='model'.")
-    counts, models = {}, []
+    counts: dict[str, np.ndarray] = {}
+    models: list[Model] = []
     by_weekday = any(getattr(fit.model, "weekday", False) for fit in fits)
     for fit in fits:
         rows = fit.rows
-        cases, during = fit.carried(rows)[:, 0], np.isin(rows.period, extent.periods)
+        cases, during = np.asarray(fit.carried(rows))[:, 0], np.isin(rows.period, extent.periods)
         days = rows.period % 7 * by_weekday
         for day in np.unique(days):
             pair = [rows.by_place(cases * (days == day) * side)[extent.rows] for side in (during, ~during)]
@@ -80,4 +81,5 @@ def _against_other_periods(analysis: Analysis, extent: Extent, keywords: dict[st
     keywords |= {"gdf": keywords["gdf"].assign(**counts), "data": None, "time": None, "combine": combine}
     keywords |= {"model": models if len(models) > 1 else models[0], "iterative": True, "overlap": "none"}
     keywords |= dict.fromkeys(["episodes", "purely_spatial", "purely_temporal"], False)
-    return Analysis(**keywords | {"max_share": None})
+    keywords["max_share"] = None
+    return Analysis(**keywords)

@@ -102,6 +102,7 @@ def _tally(fit: Fit) -> Tally | None:
     unit = np.eye(channels + columns)
     if counts := getattr(fit, "counts", None):
         total = fit.compared_with([])  # type: ignore[attr-defined]
-        return Tally(*counts(unit[:, :channels], unit[:, channels:]), np.nan if np.ndim(total) else total)
+        cases, expected = counts(unit[:, :channels], unit[:, channels:])
+        return Tally(cases, expected, np.nan if np.ndim(total) else total)
     expected = sum(factor * unit[channels + column] for column, factor in fit.part.means)
     return Tally(unit[:channels].sum(axis=0), np.asarray(expected), fit.total)

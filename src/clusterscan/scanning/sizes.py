@@ -55,6 +55,7 @@ class Reported(NamedTuple):
     @classmethod
     def read(cls, value: Any) -> "Reported":
         found: dict[str, Any] = {}
+        limit: float | str | ShareOf
         for each in value if isinstance(value, list | tuple) else [] if value is None else [value]:
             if not isinstance(each, str):
                 kind, limit = "size", options.share("max_reported", each)
