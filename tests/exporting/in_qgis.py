@@ -33,7 +33,7 @@ def drawn(layer, picture):
     job.waitForFinished()
     job.renderedImage().save(str(picture))
     results = job.takeLabelingResults()
-    return {each.featureId: each.labelText for each in results.labelsWithinRect(extent)} if results else {}
+    return {each.featureId: each for each in results.labelsWithinRect(extent)} if results else {}
 
 
 def symbols(layer, feature):
@@ -75,7 +75,8 @@ def described(source, picture):
             "values": dict(zip(names, map(plain, feature.attributes()), strict=True)),
             "area": feature.geometry().area(),
             "symbols": symbols(layer, feature) if layer.isSpatial() else [],
-            "label": labels.get(feature.id()),
+            "label": labels[feature.id()].labelText if feature.id() in labels else None,
+            "bold": feature.id() in labels and labels[feature.id()].labelFont.bold(),
             "days": [day for day, ids in shown.items() if feature.id() in ids],
         }
         for feature in layer.getFeatures()

@@ -34,6 +34,8 @@ def results():
         "trend": made.over_time(cs.PoissonTrend("n", population="pop")),
         "noted": made.poisson(made.noted(made.squares())),
         "local": cs.local_moran(made.squares(), "cases", seed=1),
+        "spots": cs.getis_ord(made.squares(), "cases", seed=1),
+        "rates": cs.rates(made.squares(), "cases", population="pop"),
         "global": cs.moran(made.squares(), "cases", seed=1),
         "chart": cs.shewhart(made.squares()[:2].merge(made.daily({(1, 39): 30})), "n", time="date", by="code"),
         "table": cs.dat([1, 0, 7, 9, 1, 0]),
@@ -109,7 +111,7 @@ def test_only_significant_clusters_are_coloured_and_high_differs_from_low(qgis, 
     red, _, blue, opacity = np.array(found.fill.tolist()).T
     significant = (clusters.p_value <= 0.05).to_numpy()
     assert 0 < (significant & (clusters.rr < 1)).sum() < significant.sum() < len(clusters)
-    np.testing.assert_array_equal(opacity > 0, significant)
+    np.testing.assert_array_equal(opacity > 0, significant & (layer == "both"))
     np.testing.assert_array_equal(found.dashed, ~significant)
     np.testing.assert_array_equal(found.label.str.startswith("Not significant"), ~significant)
     np.testing.assert_array_equal(np.sign(red - blue), significant * np.sign(clusters.rr - 1))
@@ -120,7 +122,7 @@ def test_only_significant_clusters_are_coloured_and_high_differs_from_low(qgis, 
 def test_locations_are_painted_by_relative_risk(qgis, results, folder, suffix):
     labels, rr = legend(qgis[f"both_locations.{suffix}"]).label, results["both"].locations.rr
     np.testing.assert_array_equal(labels.str.contains("much higher"), rr > 2)
-    np.testing.assert_array_equal(labels.str.contains("much lower"), rr <= 0.5)
+    np.testing.assert_array_equal(labels.str.contains("much lower"), (rr <= 0.5) & (rr > 0))
     picture = imread(folder / f"both_locations.{suffix}.png")
     south_west, north_east = picture[575, 125], picture[125, 575]
     assert south_west[0] > south_west[2] + 0.3
@@ -129,10 +131,10 @@ def test_locations_are_painted_by_relative_risk(qgis, results, folder, suffix):
 
 @styled
 def test_labels_are_drawn(qgis, results, suffix):
-    assert (
-        qgis[f"outbreak.{suffix}"]["features"][0]["label"] == f"1\nRR {round(results['outbreak'].rr[0], 2):g}\np = 0.01"
-    )
-    assert qgis[f"outbreak_cluster_areas.{suffix}"]["features"][0]["label"] == "1"
+    assert qgis[f"outbreak.{suffix}"]["features"][0]["label"] == f"1\nRR {results['outbreak'].rr[0]:.0f}\np = 0.01"
+    assert qgis[f"outbreak.{suffix}"]["features"][0]["bold"]
+    for name in ("outbreak_cluster_areas", "patients_cluster_areas", "patients_locations", "patients_cases"):
+        assert not any(feature["label"] for feature in qgis[f"{name}.{suffix}"]["features"])
     assert qgis[f"global.{suffix}"]["features"][0]["label"] == "moran\np = 0.002"
 
 
@@ -151,6 +153,10 @@ def test_tests_have_styles_of_their_own(qgis, results, suffix):
     hot = legend(qgis[f"local.{suffix}"]).label.str.contains("hot spot")
     assert hot.any()
     np.testing.assert_array_equal(hot, results["local"].label == "High-High")
+    for name, words, label in (("spots", "Hot spot", "Hot spot"), ("rates", "significantly high", "High")):
+        found = legend(qgis[f"{name}.{suffix}"]).label.str.contains(words)
+        assert found.any()
+        np.testing.assert_array_equal(found, results[name].label == label)
     alarm = legend(qgis[f"chart.{suffix}"]).label == "Alarm"
     assert alarm.any()
     np.testing.assert_array_equal(alarm, results["chart"].alarm)
@@ -161,7 +167,7 @@ def test_awkward_and_empty_results_keep_their_names_and_styles(qgis, results, su
     places, expected = qgis[f"awkward_locations.{suffix}"], results["awkward"].locations
     for name in ["fid", "FID", "P_Value", "kind", *(f"obs_{kind}" for kind in made.KINDS)]:
         assert column(places, name) == expected[name].tolist()
-    np.testing.assert_array_equal(legend(places).label.str.startswith("In a sig"), expected.p_value <= 0.05)
+    assert legend(places).label.str.partition(": ")[2].tolist() == expected.dominant.tolist()
     empty = qgis[f"empty.{suffix}"]
     assert (empty["crs"], empty["renderer"], empty["features"]) == ("EPSG:32613", "RuleRenderer", [])
 

@@ -2,8 +2,11 @@
 
 import html
 import re
+import shutil
+import subprocess
 from html.parser import HTMLParser
 
+import folium
 import pandas as pd
 import pytest
 from matplotlib import pyplot
@@ -193,6 +196,12 @@ def test_every_classical_test_can_be_reported(tmp_path):
         cs.cuzick_edwards(points, "ill", k=[1, 3]),
         cs.knox(points, "day", **close),
         cs.prospective_knox(points, "day", baseline=30, **close),
+        cs.knox(points, "day", distance=[500, 900], interval=[1, 3]),
+        cs.getis_ord(areas, "cases", **rates),
+        cs.rates(areas, "cases", population="people"),
+        cs.risk_surface(points, "grade", replicates=99, seed=1),
+        cs.emerging_hot_spots(table, "count", id="id", time="day", replicates=99, seed=1),
+        cs.anonymize(scanned("bernoulli"), min_count=30),
         cs.mantel(points, "day"),
         cs.jacquez(points, "day", k=2),
         *(test(table, "count", time="day", by="id") for test in (cs.dat, cs.larsen, cs.empty_cells, cs.cusum, cs.ewma)),
@@ -202,4 +211,74 @@ def test_every_classical_test_can_be_reported(tmp_path):
     ]
     page = reported(results, tmp_path)
     assert len(page.all("section")) == len(results)
+    assert not re.findall(r"The setting .*|.* was run\.", page.text)
     assert not re.search(r"\b(nan|inf|NaT)\b", page.text)
+
+
+@pytest.mark.parametrize("column", [None, pytest.param("rr", marks=pytest.mark.slow)])
+def test_the_interactive_page_fetches_nothing_and_takes_a_users_layers(column):
+    page = scanned("circle").explore(column)
+    assert isinstance(page, folium.Map)
+    folium.Marker([51, 11], popup="Clinic").add_to(page)
+    parsed = Page(page.get_root().render())
+    assert not [each for each in parsed.all("script") if "src" in each] + parsed.all("link")
+    assert "Clinic" in parsed.text
+    folium.Marker([51, 11], icon=folium.Icon()).add_to(page)
+    assert "awesome-markers.js" in page.get_root().render()
+    assert len(folium.Map().default_js) > 1
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed.")
+def test_the_interactive_page_draws_when_opened_as_a_file(tmp_path, closed_port):
+    # The address stands in for OpenStreetMap's, whose tiles a file must not ask for.
+    tiles = f"http://127.0.0.1:{closed_port}/tile.openstreetmap.org/{{z}}/{{x}}/{{y}}.png"
+    page = scanned("circle").explore(tiles=tiles, attr="Own")
+    folium.Marker([51, 11], popup=folium.Popup("Clinic", show=True)).add_to(page)
+    page.save(tmp_path / "map.html")
+    quiet = ["--no-sandbox", "--disable-gpu", "--disable-background-networking", "--disable-component-update"]
+    command = ["chromium", "--headless", *quiet, f"--user-data-dir={tmp_path}", "--dump-dom"]
+    shown = Page(subprocess.run([*command, (tmp_path / "map.html").as_uri()], capture_output=True, text=True).stdout)
+    classes = {name for _, attributes in shown.tags for name in attributes.get("class", "").split()}
+    assert shown.all("canvas")
+    assert {"clusterscan-legend", "leaflet-popup"} <= classes
+    assert not [each for each in shown.all("img") if not each["src"].startswith("data:")]
+
+
+@pytest.fixture
+def without_pictures(monkeypatch):
+    monkeypatch.setattr("clusterscan.reporting.sections.drawings_of", lambda *_: [])
+
+
+@pytest.mark.usefixtures("without_pictures")
+def test_a_report_names_the_members_and_tells_high_from_low(tmp_path):
+    gdf = grid().assign(town=["Ely", "Ely", *(f"Town {each}" for each in range(2, 36))])
+    clusters = cs.scan(gdf, cs.Poisson("cases", population="people"), id="id", direction="both", replicates=99, seed=1)
+    text = reported(clusters, tmp_path, name="town").text
+    assert "Cluster 1: 4 membersEly (c0), Ely (c1), Town 6, Town 7" in text
+    assert "1High rates" in text
+    assert "2Low rates" in text
+    with pytest.raises(cs.InputError, match="Did you mean 'town'"):
+        reported(clusters, tmp_path, name="twon", overwrite=True)
+
+
+@pytest.mark.usefixtures("without_pictures")
+def test_without_the_input_a_report_names_no_patient(tmp_path):
+    gdf = people().assign(who=[f"patient-{each}" for each in range(150)])
+    clusters = cs.scan(gdf, cs.Bernoulli("ill"), replicates=99, seed=1)
+    assert "patient-" in reported(clusters, tmp_path, name="who").text
+    text = reported(clusters, tmp_path, name="who", include_input=False, overwrite=True).text
+    assert "patient-" not in text
+    assert "Members" not in text
+
+
+@pytest.mark.usefixtures("without_pictures")
+def test_a_local_test_is_listed_strongest_first_and_told_in_prose(tmp_path):
+    spots = cs.getis_ord(grid(), "cases", population="people", id="id", replicates=19, seed=1)
+    text = reported(spots, tmp_path).text
+    order = spots.assign(size=-spots.z.abs()).sort_values(["p_value", "size"])
+    places = [text.index(f"{row.id}{number(row.statistic)}") for row in order.itertuples()]
+    assert places == sorted(places)
+    methods = text.rpartition("Methods")[2]
+    assert "The population at risk was that in “people”." in methods
+    assert " = " not in methods

@@ -52,6 +52,11 @@ _PURPOSES = {
     "delays": "measured how long cases took to be reported",
     "anonymize": "were made from a {scan}, without counts under {min_count} or any figure from which they follow",
 }
+#: The first words of titles that are nobody's name.
+_COMMON_WORDS = (
+    "Local", "Prospective", "Emerging", "Kernel", "Rates", "Clusters", "Join", "Empty", "Historical", "Score", "Replay",
+    "Reporting", "Autocorrelation", "Residual", "Geographical",
+)  # fmt: skip
 _CORRECTIONS = {"bonferroni": "Bonferroni's correction", "fdr": "the false discovery rate"}
 _GRAPHS = {"queen": "share a border or a corner", "rook": "share a border"}
 _LENGTHS = ("bandwidth", "radii", "distance", "scale", "cell")
@@ -68,7 +73,10 @@ def procedure_of(result: pd.DataFrame, books: Bibliography) -> str:
     words = {name: _text(name, value, getattr(result, "crs", None)) for name, value in settings.items()}
     told = re.findall(r"{(\w+)}", purpose)
     purpose = purpose.format_map({name: words.get(name, "some") for name in told})
-    sentences = [f"{method.title}{books.cite(*method.sources)}: this {purpose}.".replace("this were", "these were")]
+    title = method.title
+    if title.split()[0] in _COMMON_WORDS:
+        title = title[0].lower() + title[1:]
+    sentences = [f"The {title}{books.cite(*method.sources)} {purpose}."]
     rest = {name: value for name, value in settings.items() if name not in (*told, *_UNSAID)}
     for name, sentence in _SENTENCES.items():
         if name in rest:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
+from ..plot.charts.ratios import is_near_repeat
 from ..plot.maps.outlines import is_anonymized
 from ..results import display, summary
 from ..results.access import (
@@ -29,6 +30,17 @@ MOST_ROWS, _MOST_RISKS = 50, 12
 #: A longer list is folded away, and one longer still is cut.
 _MOST_UNFOLDED, _MOST_MEMBERS = 100, 5000
 _NAME = "Name of place"
+_BANDS = {
+    "dist_from": "Distance over",
+    "distance": "up to",
+    "time_from": "Time over",
+    "interval": "up to",
+    "statistic": "Pairs",
+    "expected": "Expected",
+    "ratio": "Ratio",
+    "p_value": "p-value",
+    "p_adjusted": "Adjusted p-value",
+}
 
 
 class Members(NamedTuple):
@@ -106,6 +118,9 @@ def of_test(rows: pd.DataFrame, passing: np.ndarray | None) -> Markup:
         shown, headings = display.withheld(rows.drop(columns="note", errors="ignore")), display.HEADINGS
         passing = (rows["label"] == "Significant").to_numpy() if passing is None else passing
         return Markup(display.table(shown, MOST_ROWS, headings, passing))
+    if is_near_repeat(rows):
+        own = [*panel_keys(rows.columns, settings_in(rows)), *(each for each in _BANDS if each in rows.columns)]
+        return Markup(display.table(rows[own], MOST_ROWS, _BANDS, passing))
     return Markup(display.table(_own_columns(rows), MOST_ROWS, {_NAME: "Name"}, passing))
 
 

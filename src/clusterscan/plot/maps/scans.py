@@ -115,7 +115,7 @@ def map_scan(
 
 def _anonymized(frame: gpd.GeoDataFrame, ax: Any, look: Look, outlines: list[Outline], labels: bool) -> Axes:
     look.refuse_breaks()
-    canvas = Canvas(view_for(look, ax, frame.iloc[[each.position for each in outlines]]), ax, look)
+    canvas = Canvas(view_for(look, ax, frame), ax, look)
     shapes = canvas.view.shapes(frame)
     for each in outlines:
         canvas.draw(shapes[[each.position]], each.color, "none", alpha=0.15 * each.significant)

@@ -22,7 +22,7 @@ from ..shading import backdrop
 from .legend import inert, legend_of
 from .offline import map_over
 
-_MOST_FIELDS, _MOST_HIDDEN = 14, 50
+_MOST_FIELDS, _MOST_HIDDEN, _LEGEND_WIDTH = 14, 50, 220
 #: With no CRS the map is laid on a square of this many pixels at zoom 0.
 _PLANE = 64
 #: The keywords of geopandas' ``explore`` that are about the map and not the layer.
@@ -119,10 +119,15 @@ def _anonymized(
 
 def _map_of(shapes: Any, crs: Any, tiles: Any, attr: str | None) -> folium.Map:
     ground = {"crs": "Simple", "tiles": None} if crs is None else {"tiles": tiles, "control_scale": True}
-    page = map_over(attr=attr, prefer_canvas=True, zoom_snap=0.25, **ground)
+    page = map_over(attr=attr, prefer_canvas=True, zoom_snap=0.25, zoom_animation=False, font_size="12px", **ground)
     if len(shapely.get_coordinates(shapes)):
         west, south, east, north = shapely.total_bounds(shapes).tolist()
-        page.fit_bounds([[south, west], [north, east]], padding=(20, 20), max_zoom=16)
+        page.fit_bounds(
+            [[south, west], [north, east]],
+            padding_top_left=(20, 20),
+            padding_bottom_right=(_LEGEND_WIDTH, 20),
+            max_zoom=16,
+        )
     return page
 
 
