@@ -188,6 +188,14 @@ def test_a_basemap_fills_the_map_and_is_credited(name, tile_server):
     assert "Own tiles" in [text.get_text() for text in ax.texts]
 
 
+def test_a_basemap_follows_the_projection_of_a_wide_map(tile_server):
+    wide = grid().assign(p_value=1.0)
+    wide = wide.set_geometry(wide.affine_transform([12, 0, 0, 12, -220, -580])).iloc[[0, 35]]
+    ax = cs.plot.significance(wide, basemap=True)
+    assert not ax.transData.is_affine
+    assert color_at(ax, -82, 38) == "#00ff00"
+
+
 def test_with_no_network_the_rest_is_drawn():
     with pytest.warns(UserWarning, match="no basemap") as caught:
         ax = cs.plot.clusters(scanned("circle"), basemap=True)

@@ -94,7 +94,7 @@ def clusters(
     """
     look = Look(title, background, extent, colors, breaks, legend, basemap)
     if is_anonymized(clusters):
-        return _anonymized(clusters, ax, look, outlines_of(clusters, show, alpha, grey=look.grey), labels)
+        return map_anonymized(clusters, ax, look, show, labels)
     require_scan(clusters)
     outlines = outlines_of(clusters, show, alpha, name, look.grey)
     if column is None:
@@ -113,7 +113,8 @@ def map_scan(
     return canvas.finish(title, outline_key(outlines, labels) | _draw(canvas, clusters, shading, outlines, labels))
 
 
-def _anonymized(frame: gpd.GeoDataFrame, ax: Any, look: Look, outlines: list[Outline], labels: bool) -> Axes:
+def map_anonymized(frame: gpd.GeoDataFrame, ax: Any, look: Look, show: Show, labels: bool) -> Axes:
+    outlines = outlines_of(frame, show, None, grey=look.grey)
     look.refuse_breaks()
     canvas = Canvas(view_for(look, ax, frame), ax, look)
     shapes = canvas.view.shapes(frame)

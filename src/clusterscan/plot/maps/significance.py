@@ -24,7 +24,7 @@ from ..look import Breaks, Colors, Look
 from ..shading import LAND, plain
 from .canvas import Canvas, view_for
 from .outlines import DASHED, MOST_NUMBERED, in_sight, is_anonymized, outline_key, outlines_of, shown
-from .scans import Show
+from .scans import Show, map_anonymized
 from .view import View, require_shapes
 
 _WINDOW_TESTS = ("besag_newell", "gam", "replay")
@@ -32,6 +32,7 @@ _DASHES: tuple[Any, ...] = ("solid", (0, (7, 1.5)), (0, (5, 1, 1, 1)), (0, (3, 1
 _DOTTED = (0, (1, 1.5))
 #: A window that covers more of the map than this is only tinted, so that what lies under it shows.
 _LARGE = 0.004
+_TINY = 0.025
 _LOW_LABELS = ("Low", "Cold spot", "Low-Low", "Low-High")
 
 
@@ -152,6 +153,8 @@ def significance(
     'Besag-Newell test'
     """
     layer, look = _Layer(result), Look(title, background, extent, colors, breaks, legend, basemap)
+    if is_anonymized(result):  # A significant cluster's p-value may be withheld.
+        return map_anonymized(result, ax, look, show, labels)
     alpha, p = alpha_of(result, alpha), p_values_of(result)
     rows = shown(result, show, alpha)
     rows = rows if layer.windows or show == "all" else rows[p[rows] <= alpha]
@@ -185,6 +188,9 @@ def _shade_significant(canvas: Canvas, layer: _Layer, shapes: np.ndarray, rows: 
     scales = [styling.significance(alpha, "low" if side == "low" else "high", look.p_cuts(alpha)) for side in present]
     painted = iter(look.painted([band for scale in scales for band in scale[:-1]]))
     large = layer.windows & (shapely.area(shapes) > _LARGE * shapely.box(*canvas.view.limits).area)
+    # A window that would be too small to see is a dot.
+    tiny = layer.windows & (shapely.length(shapes) < _TINY * canvas.view.size)
+    shapes = np.where(tiny, shapely.centroid(shapes), shapes)
     for side, scale in zip(present, scales, strict=True):
         codes = np.where(sides == side, styling.classify(p, scale), -1)
         heading = (capital(side) if "low" in present else "Significance") + f"\n({caveat})" * bool(caveat)
