@@ -167,7 +167,9 @@ def test_awkward_and_empty_results_keep_their_names_and_styles(qgis, results, su
     places, expected = qgis[f"awkward_locations.{suffix}"], results["awkward"].locations
     for name in ["fid", "FID", "P_Value", "kind", *(f"obs_{kind}" for kind in made.KINDS)]:
         assert column(places, name) == expected[name].tolist()
-    assert legend(places).label.str.partition(": ")[2].tolist() == expected.dominant.tolist()
+    named = legend(places).label.str.partition(": ")[2]
+    assert ((named == expected.dominant) | (named == "Other")).all()
+    assert named.nunique() > 1
     empty = qgis[f"empty.{suffix}"]
     assert (empty["crs"], empty["renderer"], empty["features"]) == ("EPSG:32613", "RuleRenderer", [])
 

@@ -7,9 +7,10 @@ from .charts.risks import relative_risks
 from .charts.scans import replicates, size_criteria, time_series
 from .delays import delays
 from .maps.detectable import detectable
+from .maps.layers import layers
 from .maps.places import certainty, hot_spots, local_moran, rates, risk_surface
 from .maps.scans import categories, clusters, periods
-from .maps.significance import layers, significance
+from .maps.significance import significance
 
 __all__ = [
     "categories",

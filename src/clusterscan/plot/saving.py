@@ -14,7 +14,8 @@ from ..results.naming import holds_column, require_name
 from ..results.privacy import may_locate_people
 from ..results.styling import DISTINCT
 from .figures import named, off_screen
-from .maps.significance import can_share, layers, share_ground
+from .maps.findings import can_share, share_ground
+from .maps.layers import layers
 from .usual import drawings_of, without_people
 
 _DOTS_PER_INCH = 200

@@ -19,8 +19,10 @@ from .charts.scans import replicates, size_criteria, time_series
 from .delays import delays
 from .figures import MOST_PANELS
 from .maps import places, scans
+from .maps.findings import ground_of, is_mappable
+from .maps.groups import panels_of
 from .maps.outlines import is_anonymized
-from .maps.significance import ground_of, is_mappable, significance
+from .maps.significance import significance
 
 _MOST_CHARTS = 3
 _MAPS: dict[str, tuple[Callable[..., Any], str]] = {
@@ -85,11 +87,11 @@ def _of_scan(clusters: Any, name: Hashable | None) -> Iterator[Drawing]:
 
 def _of_test(result: pd.DataFrame, name: Hashable | None, ground: Any) -> Iterator[Drawing]:
     settings = settings_in(result)
-    test, groups = settings.get("test", ""), len(list(places.panels_of(result)))
+    test, groups = settings.get("test", ""), len(list(panels_of(result)))
     if is_chart(result):
         yield from _control_charts(result)
     elif is_near_repeat(result):
-        for heading, rows in list(places.panels_of(result))[: _MOST_CHARTS * bool(len(result))]:
+        for heading, rows in list(panels_of(result))[: _MOST_CHARTS * bool(len(result))]:
             yield Drawing(
                 partial(near_repeats, rows),
                 "Pairs of cases by how far apart they are" + f": {heading}" * bool(heading) + ".",

@@ -15,7 +15,7 @@ from .._version import __version__
 from ..errors import InputError
 from ..files import path_of, publish, require_room, staging, text_after
 from ..plot.figures import named, off_screen
-from ..plot.maps.significance import can_share, ground_of, share_ground
+from ..plot.maps.findings import can_share, ground_of, share_ground
 from ..results.naming import require_name
 from ..results.styling import DISTINCT
 from .methods import Bibliography

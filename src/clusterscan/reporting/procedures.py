@@ -1,5 +1,6 @@
 """The methods paragraph of a classical test, in prose."""
 
+import datetime as dt
 import re
 from collections.abc import Callable, Mapping
 from numbers import Real
@@ -19,7 +20,7 @@ _PURPOSES = {
     "geary": "asked whether neighbours have similar values, from the squared differences between them",
     "local_moran": "looked for places that resemble their neighbours, or differ from them, more than by chance",
     "join_counts": "asked whether neighbours tend to be in the same category",
-    "diagnostics": "tested a scan's residuals for autocorrelation, before and after allowing for its clusters",
+    "diagnostics": "was tested before and after allowing for a scan's significant clusters",
     "getis_ord": "looked for places that, together with their neighbours, have high or low values",
     "emerging_hot_spots": "found hot and cold spots in each period, and named each place's history by them",
     "risk_surface": "compared the density of cases with that of the people at risk, through a Gaussian kernel with a "
@@ -48,14 +49,16 @@ _PURPOSES = {
     "shewhart": "compared each period's count with a limit",
     "ewma": "compared a moving average with a limit, and gave the newest period a weight of {smoothing}",
     "historical_limits": "compared each count with those at the same time of year in {years} earlier years",
-    "replay": "ran the prospective scan again as of each past period",
-    "delays": "measured how long cases took to be reported",
+    "replay": "were run as of each past period, to find when each cluster would first have signalled",
+    "delays": "were measured up to the lag by which a share of {complete} of the cases is in",
+    "ears": "compared each count with a baseline of {periods} earlier periods, by the rule {variant}",
+    "farrington": "compared each count with what a quasi-Poisson regression on the {years} years before it predicts",
     "anonymize": "were made from a {scan}, without counts under {min_count} or any figure from which they follow",
 }
 #: The first words of titles that are nobody's name.
 _COMMON_WORDS = (
-    "Local", "Prospective", "Emerging", "Kernel", "Rates", "Clusters", "Join", "Empty", "Historical", "Score", "Replay",
-    "Reporting", "Autocorrelation", "Residual", "Geographical",
+    "Local", "Prospective", "Emerging", "Kernel", "Rates", "Clusters", "Join", "Empty", "Historical", "Score",
+    "Replayed", "Reporting", "Autocorrelation", "Geographical",
 )  # fmt: skip
 _CORRECTIONS = {"bonferroni": "Bonferroni's correction", "fdr": "the false discovery rate"}
 _GRAPHS = {"queen": "share a border or a corner", "rook": "share a border"}
@@ -76,7 +79,8 @@ def procedure_of(result: pd.DataFrame, books: Bibliography) -> str:
     title = method.title
     if title.split()[0] in _COMMON_WORDS:
         title = title[0].lower() + title[1:]
-    sentences = [f"The {title}{books.cite(*method.sources)} {purpose}."]
+    article = "" if "'s " in title else "the "  # As in Moran's I.
+    sentences = [f"{article}{title}{books.cite(*method.sources)} {purpose}."]
     rest = {name: value for name, value in settings.items() if name not in (*told, *_UNSAID)}
     for name, sentence in _SENTENCES.items():
         if name in rest:
@@ -94,6 +98,8 @@ def _text(name: str, value: Any, crs: Any) -> str:
         return listed([_text(name, each, crs) for each in value[:10]] + ["others"] * (len(value) > 10))
     if isinstance(value, Real) and not isinstance(value, bool):
         return distance(value, crs) if name in _LENGTHS else f"{value:,.10g}"
+    if isinstance(value, dt.date):
+        return f"{value:%Y-%m-%d}"
     if not isinstance(value, str | bool):
         return "supplied by the analyst"
     return str(value) if len(str(value)) <= _LONGEST or name == "scan" else f"{value[:_LONGEST]}…"
@@ -172,7 +178,25 @@ _SENTENCES: dict[str, Sentence] = {
     "sigmas": _says("The limit stood {} standard deviations above the expected level."),
     "h": _says("The limit was fixed at {}."),
     "reset": _says("The sum started again from 0 after each alarm."),
+    "half_width": _says("In earlier years, the {} periods on each side of the same time shared its level."),
+    "levels": _says("The year had {} levels."),
+    "gap": _says("The latest {} periods were left out of the history."),
+    "trend": _says("A log-linear trend was fitted where the history allowed it."),
+    "reweight": lambda value, words, settings: (
+        f"Past counts with a residual above {words} were weighted down." * (settings.get("limits") == "plugin")
+    ),
+    "limits": _column("The limits were of the kind {}."),
+    "min_deviation": lambda value, words, settings: (
+        f"The standard deviation was taken to be at least {words}." * (settings.get("limits") == "normal")
+    ),
     "min_cases": _says("A finding needed at least {} cases."),
+    "min_cases_over": _says("They were counted over the last {} periods."),
+    "since": _says("Periods before {} served only as history."),
+    "history": _says("Each run kept only the last {} units of time."),
+    "min_recurrence": _says("A signal needed a recurrence interval of at least {}."),
+    "reported": _column("The dates of the reports were those in {}."),
+    "reciprocal": _says("The reciprocals of the distances were used, after adding {} to them."),
+    "period": _says("Dates were widened to whole {}s."),
     "per": lambda value, words, settings: f"Rates are per {words} people." * ("population" in settings),
     "years": lambda value, *_: (
         f"Cases were counted over {counted(value, 'year')}, and rates are yearly." * (value != 1)

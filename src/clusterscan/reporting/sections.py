@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from ..plot.maps.significance import is_mappable
+from ..plot.maps.findings import is_mappable
 from ..plot.usual import drawings_of, without_people
 from ..results import summary
 from ..results.access import distinct, is_scan, notes_of, settings_in

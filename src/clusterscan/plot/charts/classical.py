@@ -18,8 +18,9 @@ from ...study import columns
 from ...wording import number
 from ..charting import finish, time_axis
 from ..figures import INK, MUTED, named, one_axes
+from ..maps.groups import panels_of
 from ..maps.outlines import DASHED
-from ..maps.places import panels_of, theme_from
+from ..maps.places import theme_from
 from ..shading import Shading
 
 _BLUE, _ORANGE = styling.DISTINCT[:2]

@@ -54,7 +54,7 @@ class Crowd:
         if (state := (*self.ax.bbox.bounds, *self.ax.viewLim.bounds, dots)) == self._arranged_for:
             return
         self._arranged_for = state
-        frame = self.ax.bbox.extents / dots
+        frame = np.array(self.ax.bbox.extents) / dots
         shapes = shapely.transform(self.shapes, lambda xy: self.plane.transform(xy) / dots)
         boxes = shapely.bounds(shapes)
         small = boxes[(boxes[:, 2:] - boxes[:, :2]).max(axis=1, initial=0) < 60]

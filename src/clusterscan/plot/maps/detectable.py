@@ -11,7 +11,7 @@ from ...results import styling
 from ...results.access import floats, settings_in
 from ...results.themes import Theme
 from ..look import Breaks, Colors, Look
-from .places import map_places
+from .groups import map_places
 
 _RISKS = np.array([1.05, 1.1, 1.2, 1.3, 1.5, 1.75, 2, 2.5, 3, 4, 5, 7, 10, 15, 20, 50, 100])
 

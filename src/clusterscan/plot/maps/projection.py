@@ -66,7 +66,7 @@ class Bending(Transform):
         self.projection, self.forward = projection, forward
 
     def transform_non_affine(self, values: Any) -> np.ndarray:
-        xy = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan).reshape(-1, 2)
+        xy: np.ndarray = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan).reshape(-1, 2)
         return (self.projection.forward if self.forward else self.projection.backward)(xy).reshape(np.shape(values))
 
     def transform_path_non_affine(self, path: Path) -> Path:
