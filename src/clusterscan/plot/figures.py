@@ -20,7 +20,7 @@ from ..results.summary import name_of
 INK, MUTED = "#252525", "#636363"
 MOST_PANELS = 60
 #: Each heading of a legend, with its symbols and their words.
-Key = dict[str, list[tuple[Artist, str]]]
+Key = dict[str, list[tuple[Any, str]]]
 
 _off_screen = ContextVar("off_screen", default=False)
 

@@ -97,9 +97,9 @@ class Look:
             return [to_hex(each) for each in colors(np.arange(count) if is_list else np.linspace(0, 1, count))]
         if isinstance(colors, str) or not np.iterable(colors):
             raise InputError(f'colors must be "greyscale", a colour map, a list or a dict of colours, not {colors!r}.')
-        if len(colors) != count:
-            raise InputError(f"This map has {count} classes, but colors has {len(colors)}. Give one for each.")
-        return [_color(each) for each in colors]
+        if len(given := list(colors)) != count:
+            raise InputError(f"This map has {count} classes, but colors has {len(given)}. Give one for each.")
+        return [_color(each) for each in given]
 
 
 def _color(value: Any) -> str:

@@ -97,12 +97,12 @@ def _text(name: str, value: Any, crs: Any) -> str:
     if isinstance(value, list | tuple):
         return listed([_text(name, each, crs) for each in value[:10]] + ["others"] * (len(value) > 10))
     if isinstance(value, Real) and not isinstance(value, bool):
-        return distance(value, crs) if name in _LENGTHS else f"{value:,.10g}"
+        return distance(float(value), crs) if name in _LENGTHS else f"{value:,.10g}"
     if isinstance(value, dt.date):
         return f"{value:%Y-%m-%d}"
     if not isinstance(value, str | bool):
         return "supplied by the analyst"
-    return str(value) if len(str(value)) <= _LONGEST or name == "scan" else f"{value[:_LONGEST]}…"
+    return str(value) if len(str(value)) <= _LONGEST or name == "scan" else f"{str(value)[:_LONGEST]}…"
 
 
 Sentence = Callable[[Any, str, Mapping[str, Any]], str]
@@ -196,6 +196,10 @@ _SENTENCES: dict[str, Sentence] = {
     "min_recurrence": _says("A signal needed a recurrence interval of at least {}."),
     "reported": _column("The dates of the reports were those in {}."),
     "reciprocal": _says("The reciprocals of the distances were used, after adding {} to them."),
+    "tested": _says("In all, {} circles were tested."),
+    "clusters": _says("The numbers of those clusters were {}."),
+    "run_length": lambda value, *_: f"In theory, a false alarm comes once in about {value:,.0f} cases.",
+    "shuffled_run_length": lambda value, *_: f"With the dates shuffled, one came once in about {value:,.0f} cases.",
     "period": _says("Dates were widened to whole {}s."),
     "per": lambda value, words, settings: f"Rates are per {words} people." * ("population" in settings),
     "years": lambda value, *_: (

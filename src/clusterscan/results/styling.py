@@ -81,7 +81,7 @@ def ratios(cuts: Sequence[float]) -> list[Band]:
     """Blue below 1 and red above. A class that has 1 inside it is neutral, and those furthest from it lie on top."""
     bands = graded(cuts, [NEUTRAL])
     below, above = sum(band.high <= 1 for band in bands), sum(band.low >= 1 for band in bands)
-    blues, reds = blend(BLUES[: max(below, 1)], below), blend(REDS[: max(above, 1)], above)
+    blues, reds = blend(BLUES[: max(below, 3)], below), blend(REDS[: max(above, 3)], above)
     colors = [*blues[::-1], *[NEUTRAL] * (len(bands) - below - above), *reds]
     return [
         band._replace(color=color, rank=abs(place - below) + place / 100)

@@ -16,8 +16,6 @@ _MARKERS = {
     "o": ("circle", 0), "^": ("equilateral_triangle", 0), "v": ("equilateral_triangle", 180), "s": ("square", 0),
     "D": ("diamond", 0), "P": ("cross_fill", 0), "X": ("cross_fill", 45), "*": ("star", 0),
 }  # fmt: skip
-#: The clusters up to this number are labelled with their figures, and the others with their number alone.
-_MOST_DESCRIBED = 5
 
 
 def qml(layer: Layer, names: Sequence[str]) -> str:
@@ -101,7 +99,7 @@ def _drawing(symbol: Symbol, dimension: int) -> tuple[str, str, dict[str, Any]]:
     if dimension == 1:
         color = _color(symbol.fill)
         return "line", "SimpleLine", {"line_color": color, "line_width": max(symbol.width, 0.5), "line_style": dashes}
-    options = {"color": _color(symbol.fill, symbol.opacity), "outline_color": _color(symbol.outline)}
+    options: dict[str, Any] = {"color": _color(symbol.fill, symbol.opacity), "outline_color": _color(symbol.outline)}
     if dimension == 0:
         name, angle = _MARKERS[symbol.marker]
         size = round(symbol.size * (1 if name in ("circle", "square") else 1.25), 2)
@@ -161,9 +159,9 @@ def _add_labels(root: Element, style: Style, dimension: int, quoted: Mapping[str
     found = f"{p} <= {style.alpha}"
     if "side" in quoted and "label" in quoted:  # An anonymized cluster's p-value may be withheld.
         found = f"{quoted['label']} = 'Significant'"
-    if first == "cluster" and "status" not in quoted:
-        add(f"{found} AND {quoted[first]} > {_MOST_DESCRIBED}", quoted[first], "#000000", 6)
-        found += f" AND {quoted[first]} <= {_MOST_DESCRIBED}"
+    if style.described is not None:
+        add(f"{found} AND {quoted[first]} > {style.described}", quoted[first], "#000000", 6)
+        found += f" AND {quoted[first]} <= {style.described}"
     add(found, f"concat({text})", "#000000", 10)
     verdict = f"if({p} IS NULL, '', ': not significant')" if first == "test" else "''"
     add("ELSE", f"concat({quoted[first]}, {verdict})", styling.NOT_SIGNIFICANT, 1)

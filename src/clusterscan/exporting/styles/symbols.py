@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -79,6 +79,8 @@ class Style:
     panels: Panels | None = None
     #: The column that held the categories, if the caption names one.
     categories: str = ""
+    #: If given, only the clusters up to this number have more than their number in their label.
+    described: int | None = None
 
     def rule_of_rows(self, table: pa.Table) -> np.ndarray:
         """Each row's position in `rules`."""
@@ -100,7 +102,7 @@ _CAPTIONS: dict[str | None, tuple[str, ...]] = {
 }
 # A significant row's opacity and line width. Clusters and hulls lie over other layers, which must show through.
 _WEIGHTS: dict[str | None, tuple[float, float]] = {"windows": (0.05, 0.7), "areas": (0, 0.4), "hulls": (0, 0.8)}
-_MOST_PANELS = 60
+_MOST_PANELS, _MOST_DESCRIBED, _CROWD = 60, 5, 12
 
 
 def style_of(table: pa.Table, settings: Mapping[str, Any], *, polygons: bool, role: str | None = None) -> Style:
@@ -123,7 +125,9 @@ def style_of(table: pa.Table, settings: Mapping[str, Any], *, polygons: bool, ro
     if theme := themes.theme_of(names, settings):
         return _themed(table, settings, theme, span)
     if settings.get("test") == "anonymize" and {"cluster", "label", "side"} <= names:
-        return Style(_anonymized_rules(alpha), ("cluster", *["rr"] * ("rr" in numbers), *[p] * bool(p)), alpha, span)
+        return Style(
+            _anonymized_rules(alpha), ("cluster", *(each for each in ("rr", "p_value") if each in numbers)), alpha, span
+        )
     if "alarm" in names and table["alarm"].type == pa.bool_() and names & {"limit", "cusum"}:
         alarm = Rule("Alarm", solid(styling.significance()[1].color), (Condition("alarm", "=", True),))
         return Style([alarm, Rule("No alarm", _HOLLOW)], span=span)
@@ -139,7 +143,12 @@ def style_of(table: pa.Table, settings: Mapping[str, Any], *, polygons: bool, ro
         caption = []
     rules = _significance_rules(p, alpha, _directions(numbers, settings), role)
     categories = (settings.get("model") or {}).get("categories") if isinstance(settings.get("model"), dict) else None
-    return Style(rules, tuple(caption), alpha, span, categories=categories if isinstance(categories, str) else "")
+    style = Style(rules, tuple(caption), alpha, span, categories=categories if isinstance(categories, str) else "")
+    if p is None or caption[:1] != ["cluster"] or "status" in names:
+        return style
+    # Among many small clusters, long labels would push each other off the map.
+    crowded = (table[p].to_pandas() <= alpha).sum() > _CROWD
+    return replace(style, described=0 if crowded else _MOST_DESCRIBED)
 
 
 def _themed(table: pa.Table, settings: Mapping[str, Any], theme: themes.Theme, span: Span | None) -> Style:
@@ -156,10 +165,17 @@ def _outlined(rules: list[Rule], labels: list[str]) -> list[Rule]:
     *classes, rest = rules
     result = []
     for label, color in (("High", styling.HIGH), ("Low", styling.LOW)):
-        edge, own = {"outline": color, "width": 0.6, "dashed": label == "Low"}, Condition("label", "=", label)
+        own = Condition("label", "=", label)
         for rule in classes if label in labels else ():
             words = f"{rule.label}, significantly {label.lower()}"
-            result.append(Rule(words, rule.symbol._replace(**edge), (*rule.conditions, own), rank=100))
+            result.append(
+                Rule(
+                    words,
+                    rule.symbol._replace(outline=color, width=0.6, dashed=label == "Low"),
+                    (*rule.conditions, own),
+                    rank=100,
+                )
+            )
     others = Condition("label", "IN", ("Not significant", "Not tested"))
     return [*result, *(rule._replace(conditions=(*rule.conditions, others)) for rule in classes), rest]
 

@@ -59,7 +59,8 @@ def funnel(
     if not {"expected", "smr", "label"} <= set(getattr(result, "columns", ())):
         raise InputError("This plot needs the result of cs.rates, with its expected, smr and label.")
     expected, ratio, alpha = floats(result, "expected"), floats(result, "smr"), alpha_of(result)
-    ax, usable, entries = one_axes(ax, 8, 4.4), (expected > 0) & np.isfinite(ratio), []
+    ax, usable = one_axes(ax, 8, 4.4), (expected > 0) & np.isfinite(ratio)
+    entries: list[tuple[Any, str]] = []
     kinds = [
         styling.Band("High", styling.REDS[-2], marker="^", grey="#000000"),
         styling.Band("Low", styling.BLUES[-1], marker="v", grey="#000000"),

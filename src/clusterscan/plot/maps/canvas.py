@@ -92,14 +92,14 @@ class Canvas:
         self.ax.set(xlim=self.view.limits[::2], ylim=self.view.limits[1::2], aspect=self.view.aspect)
         self.ax.set_axis_off()
 
-    def close(self, *, scale: bool = True) -> None:
+    def close(self, *, scale: bool = True, small: bool = False) -> None:
         """Nothing more is drawn after this, but what the user adds in the result's own coordinates."""
         ax, view = self.ax, self.view
         self._frame()
         if self.look.has_tiles:
             self._add_tiles()
         if scale and not (view.projection and view.projection.is_world):
-            ax.add_artist(ScaleBar(view, ax))
+            ax.add_artist(ScaleBar(view, ax, below=small))
         if view.projection is not None:
             ax.transData = Bending(view.projection) + ax.transData
 
@@ -108,10 +108,10 @@ class Canvas:
         if view.projection is None:
             add_basemap(ax, view.crs, view.turn, self.look.basemap)
         else:
-            ax.axis(view.projection.to_metres(view.limits.reshape(2, 2)).T.ravel())
+            ax.axis(tuple(view.projection.to_metres(view.limits.reshape(2, 2)).T.ravel()))
             add_basemap(ax, view.projection.crs, None, self.look.basemap)
             for image in ax.images[before:]:
-                image.set_extent(view.projection.to_axes(np.reshape(image.get_extent(), (2, 2)).T).T.ravel())
+                image.set_extent(tuple(view.projection.to_axes(np.reshape(image.get_extent(), (2, 2)).T).T.ravel()))
             self._frame()
         for image in ax.images[before:] if self.look.grey else ():
             image.set(data=np.asarray(image.get_array())[..., :3].mean(axis=2), cmap="gray", clim=(0, 255))
@@ -138,7 +138,7 @@ class Sheet:
     def __iter__(self) -> Iterator[Canvas]:
         for place, (ax, heading) in enumerate(zip(np.ravel(self.axes), self.headings, strict=False)):
             yield (canvas := Canvas(self.view, ax, self.look))
-            canvas.close(scale=place == 0)
+            canvas.close(scale=place == len(self.headings) - 1, small=True)
             set_title(ax, heading, size=9)
 
     def explain(self, more: Key) -> None:

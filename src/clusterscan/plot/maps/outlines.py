@@ -23,6 +23,7 @@ DASHED = (0, (4, 3))
 _CHAINED = (0, (5, 1.2, 1, 1.2))
 _COLORS = {"high": styling.HIGH, "low": styling.LOW, "other": INK}
 _MOST_LISTED, _MOST_LISTED_OF_MANY, MOST_NUMBERED = 6, 3, 50
+_MOST_NUMBERED_IN_PANELS = 10
 
 
 def shown(result: Any, show: str, alpha: float) -> np.ndarray:
@@ -117,19 +118,19 @@ def in_sight(canvas: Canvas, shapes: np.ndarray, outlines: list[Outline]) -> lis
 
 
 def draw_outlines(
-    canvas: Canvas, shapes: np.ndarray, outlines: list[Outline], labels: bool = True, thin: bool = False
+    canvas: Canvas, shapes: np.ndarray, outlines: list[Outline], labels: bool = True, small: bool = False
 ) -> None:
-    """`shapes` are those of all the clusters."""
+    """`shapes` are those of all the clusters. A `small` map is one panel of several."""
     for first in {each.kind: each for each in outlines}.values():
         rows, style = [each.position for each in outlines if each.kind == first.kind], first.style
-        width = min(style["linewidth"], 1.1) if thin or len(outlines) > 12 else style["linewidth"]
+        width = min(style["linewidth"], 1.1) if small or len(outlines) > 12 else style["linewidth"]
         halo = [withStroke(linewidth=width + 1.2, foreground="white", alpha=0.8)]
         canvas.draw(
             shapes[rows], "none", first.color, linewidths=width, linestyles=[style["linestyle"]],
             zorder=3 + first.significant, path_effects=halo,
         )  # fmt: skip
     if labels:
-        some = outlines[:MOST_NUMBERED]
+        some = outlines[: _MOST_NUMBERED_IN_PANELS if small else MOST_NUMBERED]
         words = [str(each.number) for each in some]
         canvas.number(shapes[[each.position for each in some]], words, [each.color for each in some])
 

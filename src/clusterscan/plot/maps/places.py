@@ -26,6 +26,8 @@ from .groups import map_places
 from .outlines import outlines_of
 from .scans import map_scan
 
+_DASHED: Any = (0, (3, 1.5))
+
 
 def local_moran(
     result: gpd.GeoDataFrame,
@@ -239,7 +241,7 @@ def theme_from(result: Any, *tests: str) -> Theme:
 def outline_labelled(canvas: Canvas, rows: pd.DataFrame, shapes: np.ndarray, *, joined: bool = False) -> Key:
     """A solid line round the rows that are high, and a dashed one round those that are low."""
     entries: list[tuple[Any, str]] = []
-    for label, color, dashes in (("High", styling.HIGH, "solid"), ("Low", styling.LOW, (0, (3, 1.5)))):
+    for label, color, dashes in (("High", styling.HIGH, "solid"), ("Low", styling.LOW, _DASHED)):
         own, color = (
             shapes[(columns.column(rows, "label") == label).to_numpy()],
             "#000000" if canvas.look.grey else color,

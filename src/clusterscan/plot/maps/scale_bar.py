@@ -12,11 +12,13 @@ from .view import View
 
 
 class ScaleBar(AnchoredSizeBar):
-    def __init__(self, view: View, ax: Axes) -> None:
+    def __init__(self, view: View, ax: Axes, *, below: bool = False) -> None:
+        """A small map has no room for the bar, which then hangs `below` it."""
+        place = {"bbox_to_anchor": (0, 0.04), "bbox_transform": ax.transAxes} if below else {}
         # Its height is a share of the axes, and only its length is in the map's units.
         super().__init__(
-            ax.get_xaxis_transform(), 1, "", "lower left", pad=0.25, borderpad=0.2, sep=3, color=INK, label_top=True,
-            size_vertical=0.004 * max(view.shape, 1), fontproperties={"size": 8},
+            ax.get_xaxis_transform(), 1, "", "upper left" if below else "lower left", pad=0.25, borderpad=0.2, sep=3,
+            color=INK, label_top=True, size_vertical=0.004 * max(view.shape, 1), fontproperties={"size": 8}, **place,
         )  # fmt: skip
         self.patch.set(edgecolor="none", facecolor="white", alpha=0.75)
         self.view = view

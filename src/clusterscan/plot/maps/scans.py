@@ -298,5 +298,5 @@ def _draw(
         members[extents[each.position].rows] = True
     pale = any(each.significant for each in outlines)
     key = canvas.shade(shading, places, shrink=shrink, lifted=members, pale=pale)
-    draw_outlines(canvas, canvas.view.shapes(clusters), outlines, labels, thin=shrink < 1)
+    draw_outlines(canvas, canvas.view.shapes(clusters), outlines, labels, small=shrink < 1)
     return key

@@ -7,7 +7,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgba
+from matplotlib.colors import to_hex, to_rgba
 from matplotlib.lines import Line2D
 
 from ...results import styling
@@ -118,10 +118,10 @@ def _shade_significant(canvas: Canvas, layer: Layer, shapes: np.ndarray, rows: n
             heading = capital(side_name(record_of(result).analysis, side))
         for code, band in enumerate(next(painted) for _ in scale[:-1]):
             face, own = to_rgba(band.color, 0.8 if layer.windows or look.has_tiles else 1), codes == code
-            style = {"hatch": band.hatch or None, "marker": band.marker}
+            style: dict[str, Any] = {"hatch": band.hatch or None, "marker": band.marker}
             canvas.draw(shapes[own & ~large], face, INK if look.grey else "white", zorder=4 - code / 10, **style)
             edge = INK if look.grey else band.color
             canvas.draw(shapes[own & large], to_rgba(band.color, 0.25), edge, linewidths=1.5, zorder=1.5, **style)
-            symbol = plain(0, look.grey).swatch(band._replace(color=face), points)
+            symbol = plain(0, look.grey).swatch(band._replace(color=to_hex(face, keep_alpha=True)), points)
             key.setdefault(heading, []).append((symbol, band.label))
     return key

@@ -49,7 +49,9 @@ class View:
             if gaps.max() > max(self.turn / 4, self.turn - np.ptp(x)):
                 self._cut = x[gaps.argmax()] + gaps.max() / 2
         zoom = None if extent is None else self._extent(extent)
-        covered = ([zoom], []) if zoom is not None else (frames, windows) if frames else (windows, [])
+        covered: tuple[Sequence[Any], Sequence[Any]] = (
+            ([zoom], []) if zoom is not None else (frames, windows) if frames else (windows, [])
+        )
         self.bounds = self._bounds(*covered)
         #: That of the middle, in radians.
         self.latitude = self.latitude_at(self.bounds[1::2].mean())
@@ -131,7 +133,7 @@ class View:
             for row in np.flatnonzero(shapely.bounds(shapes)[:, 0] < self._cut):
                 parts = [self._moved(part) for part in shapely.get_parts(shapes[row])]
                 shapes[row] = shapely.union_all(shapely.make_valid(parts))
-        if self.projection is not None:
+        if self.projection is not None and self.turn is not None:
             shapes = shapely.transform(shapely.segmentize(shapes, self.turn / 180), self.projection.forward)
         return shapes
 

@@ -71,15 +71,16 @@ class Map(folium.Map):
     def add_child(self, child: Element, name: str | None = None, index: int | None = None) -> Any:
         return super().add_child(colour_bar(child) if isinstance(child, ColorMap) else child, name, index)
 
-    def render(self, **keywords: Any) -> None:
+    def render(self, **keywords: Any) -> Any:
         if _has_icons(self.to_dict()):
             for add, links in ((self.add_js_link, folium.Map.default_js), (self.add_css_link, folium.Map.default_css)):
                 for name, url in links:
                     if _FOR_ICONS.search(name):
                         add(name, url)
         # Under folium's own name, so that a second map on the page does not add them again.
-        self.get_root().header.add_child(_Verbatim(), name="leaflet")
-        super().render(**keywords)
+        page: Any = self.get_root()
+        page.header.add_child(_Verbatim(), name="leaflet")
+        return super().render(**keywords)
 
 
 def _has_icons(element: dict[str, Any]) -> bool:
