@@ -29,7 +29,7 @@ def test_text_stays_text_and_numbers_stay_numbers(tmp_path):
 
 def test_a_scan_has_its_tables_and_says_what_was_run(tmp_path):
     clusters = made.poisson()
-    sheets = pd.read_excel(cs.export(clusters, tmp_path / "a.xlsx"), None, dtype={"code": str})
+    sheets = pd.read_excel(cs.export(clusters, tmp_path / "a.xlsx"), None, dtype={"code": str}, engine="openpyxl")
     assert list(sheets) == ["clusters", "locations", "cases", "about"]
     np.testing.assert_allclose(sheets["clusters"].rr, clusters.rr)
     assert sheets["locations"].code.tolist() == made.squares().code.tolist()
@@ -59,6 +59,7 @@ def run(*arguments):
         return stop.code
 
 
+@pytest.mark.slow
 def test_the_command_line_writes_a_picture_and_replaces_only_its_own(tmp_path, capsys):
     made.squares().assign(town=lambda gdf: "Town " + gdf.code).to_file(tmp_path / "in.gpkg")
     scan = ["scan", tmp_path / "in.gpkg", "--cases", "cases", "--population", "pop", "--replicates", 99, "--seed", 1]

@@ -1,5 +1,6 @@
 """Small simulated studies, and ways to read a picture back."""
 
+import warnings
 from functools import cache
 
 import geopandas as gpd
@@ -117,7 +118,9 @@ SCANS = {
 
 @cache
 def scanned(name):
-    return cs.scan(**{"replicates": 99, "seed": 1, **SCANS[name]()})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", cs.DataWarning)  # Some scenes are doubtful on purpose.
+        return cs.scan(**{"replicates": 99, "seed": 1, **SCANS[name]()})
 
 
 def legend_of(owner):

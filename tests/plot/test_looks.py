@@ -78,6 +78,7 @@ def test_greyscale_tells_every_class_and_both_kinds_of_cluster_apart():
     assert (np.diff(greys) > 0.08).all()
 
 
+@pytest.mark.slow
 def test_breaks_and_colours_replace_the_classes():
     ax = cs.plot.clusters(scanned("circle"), breaks=[0.1, 2.5], colors=["red", "lime", "blue"], labels=False)
     assert legend_of(ax)[-3:] == ["Over 2.5", "0.1 to 2.5", "0.1 or less"]
@@ -127,6 +128,7 @@ def test_a_wide_map_keeps_areas_true_and_takes_layers_in_degrees():
     assert true[1] / true[0] < 0.7
 
 
+@pytest.mark.slow
 def test_axes_that_hold_a_layer_are_not_projected():
     gdf, clusters = continent()
     ax = cs.plot.clusters(clusters, gdf.plot(color="white"), labels=False)
@@ -165,6 +167,7 @@ def test_a_case_on_the_rim_lies_over_the_outline():
     assert color_at(cs.plot.clusters(clusters, labels=False), rim.x, rim.y) == "#303030"
 
 
+@pytest.mark.slow
 def test_a_large_window_is_seen_through_and_does_not_set_the_view():
     clusters = scanned("both").copy()
     clusters.loc[clusters.rr < 1, "geometry"] = shapely.Point(13, 53).buffer(20)
@@ -213,6 +216,7 @@ def test_the_funnels_limits_agree_with_the_exact_test():
     np.testing.assert_array_equal(ratios.smr < lower, ratios.label == "Low")
 
 
+@pytest.mark.slow
 def test_the_near_repeat_table_has_each_ratio_in_its_bands():
     table = cs.knox(people(), "day", distance=[500, 1500], interval=[1, 3, 6], **QUICK)
     ax = cs.plot.near_repeats(table)
@@ -223,6 +227,7 @@ def test_the_near_repeat_table_has_each_ratio_in_its_bands():
         assert float(text.split()[0]) == pytest.approx(row.ratio, abs=0.006)
 
 
+@pytest.mark.slow
 def test_groups_get_a_panel_each():
     both = pd.concat([grid().assign(year=2020), grid().assign(year=2021, cases=grid().cases[::-1].array)])
     spots = cs.getis_ord(both.reset_index(), "cases", by="year", seed=1)
