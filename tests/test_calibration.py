@@ -12,7 +12,7 @@ from scipy import stats
 
 import clusterscan as cs
 from clusterscan.engine import p_values
-from studies.calibration import charts, classical, gumbel, hot_spots, measuring, nulls, publishing, scans
+from studies.calibration import charts, classical, gumbel, hot_spots, measuring, nulls, publishing, remedies, scans
 
 APPROXIMATIONS = ["p_normal", "p_poisson", "p_fisher", "p_chi2"]
 COUNT_CHARTS = [each for each in charts.DESIGNS if each.test != "prospective_knox"]
@@ -169,9 +169,11 @@ def test_intervals_are_wilsons_and_allow_for_repeats():
         assert list(measuring.rate(same).values()) == pytest.approx([0.05, *wilson], rel=1e-4)
 
 
-def test_the_page_shows_the_full_study():
-    page, results = publishing.PAGE.read_text(encoding="utf-8"), pd.read_csv(publishing.RESULTS)
-    assert publishing.with_tables(page) == page
+def test_the_pages_show_the_full_study():
+    results = pd.read_csv(publishing.RESULTS)
+    for page in (each.read_text(encoding="utf-8") for each in publishing.PAGES):
+        assert publishing.with_tables(page) == page
     designs = [*scans.DESIGNS, *gumbel.TAILS, *classical.DESIGNS, *hot_spots.DESIGNS, *charts.DESIGNS]
-    assert set(map(name, designs)) == set(map(name, results.itertuples()))
-    assert (results.datasets >= np.where(results.section.isin(["hot spots", "remedy", "interval"]), 200, 2000)).all()
+    assert set(map(name, [*designs, *remedies.DESIGNS, *remedies.INTERVALS])) == set(map(name, results.itertuples()))
+    fewer = results.section.map({"hot spots": 600, "remedy": 600, "interval": 200})
+    assert (results.datasets >= fewer.fillna(2000)).all()
