@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 
 import clusterscan as cs
 from clusterscan.exporting.stored import frames
-from clusterscan.scanning.analysis import Stage
+from clusterscan.scanning.stage import Stage
 
 WEEKS = cs.Time("date", "day", step=7)
 

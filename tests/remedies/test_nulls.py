@@ -72,7 +72,7 @@ def test_adjusted_scans_equal_a_brute_force_and_keep_their_totals(options, adjus
     drawn = draws(clusters, 3)
     assert clusters.llr[0] == pytest.approx(best(counts, expected, xy, llr))
     assert clusters.simulated == pytest.approx([best(each, expected, xy, llr) for each in drawn.transpose(2, 0, 1)])
-    assert (kept(drawn).T == kept(counts)).all()
+    assert (kept(counts) == kept(drawn).T).all()
 
 
 @pytest.mark.parametrize("prospective", [False, True])
@@ -163,7 +163,7 @@ def test_clumped_replicates_keep_every_period_and_vary_as_the_data_does():
     table["n"] = first + random.poisson(first)
     counts = table.n.to_numpy().reshape(14, 40)
     drawn = draws(scanned(cs.SpaceTimePermutation("n", dispersion="estimate"), gdf, table), 64)
-    assert (drawn.sum(axis=1).T == counts.sum(axis=1)).all()
+    assert (counts.sum(axis=1) == drawn.sum(axis=1).T).all()
     assert drawn.var(axis=0).mean() == pytest.approx(counts.var(axis=0).mean(), rel=0.1)
     assert (
         draws(scanned(cs.SpaceTimePermutation("n"), gdf, table), 64).var(axis=0).mean()

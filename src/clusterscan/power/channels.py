@@ -6,7 +6,7 @@ import numpy as np
 
 from ..models.base import AdditiveFit
 from ..models.planting.base import Draw, Planting
-from ..scanning.analysis import Stage
+from ..scanning.stage import Stage
 from ..study import columns
 from ..study.layout import Rows
 

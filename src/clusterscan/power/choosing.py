@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..scanning.analysis import Stage
 from ..scanning.criteria import Criteria
 from ..scanning.selection import Chosen, Selector
+from ..scanning.stage import Stage
 
 
 class QuickSelector(Selector):

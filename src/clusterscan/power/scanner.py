@@ -13,7 +13,7 @@ from ..engine.simulation import simulate
 from ..engine.threads import Threads
 from ..errors import InputError
 from ..models.planting.base import Draw
-from ..scanning.analysis import Stage
+from ..scanning.stage import Stage
 from ..study.cautions import silenced
 from ..study.layout import Region
 from .channels import channels_of

@@ -8,7 +8,7 @@ from ..engine.chains import nothing_found
 from ..engine.draws import Draws
 from ..engine.packing import tile_of
 from ..engine.problem import Additive
-from ..scanning.analysis import Stage
+from ..scanning.stage import Stage
 
 _SAME = 1e-10
 _TILE = 32

@@ -11,8 +11,8 @@ from ..errors import InputError
 from ..models.base import Columns
 from ..results.access import extents_of, record_of
 from ..results.clusters import Clusters
-from ..scanning.analysis import Stage
 from ..scanning.running import Extent
+from ..scanning.stage import Stage
 from ..study.layout import Region
 from ..study.space import Space
 from ..windows.addresses import Addresses

@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..models.base import Columns, Model, divergence, ratio, relative_risk
 from ..models.rates.trends import DAYS_PER_YEAR
-from ..scanning.analysis import Stage
+from ..scanning.stage import Stage
 from ..study.layout import Region, sums
 from .vocabulary import Family
 

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import sparse
 
 from ..study.graphs import adjacency
-from .analysis import Stage
 from .selection import Chosen, Selector
 from .sizes import CRITERIA
+from .stage import Stage
 
 _MINIMISED = ("scic1", "scic2")
 

@@ -13,10 +13,11 @@ from ..engine.threads import Progress, Threads, usable_cores
 from ..errors import InputError, TooLargeError
 from ..study.cautions import silenced
 from ..windows.irregular import polygons_of
-from .analysis import Analysis, Stage
+from .analysis import Analysis
 from .criteria import Criteria
 from .episodes import separate
 from .selection import Chosen, Selector
+from .stage import Stage
 from .tabulating import columns_of
 
 MOST_ROUNDS = 10

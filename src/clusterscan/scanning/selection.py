@@ -9,7 +9,7 @@ import numpy as np
 from ..engine.p_values import monte_carlo_p
 from ..study import limits
 from ..study.layout import Region
-from .analysis import Stage
+from .stage import Stage
 
 _SAME = 1e-10
 

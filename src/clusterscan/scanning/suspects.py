@@ -12,7 +12,7 @@ from ..models.dispersion.belief import Suspects
 from ..study.layout import Region
 
 if TYPE_CHECKING:
-    from .analysis import Stage
+    from .stage import Stage
 
 _MOST, _MOST_TRIED = 6, 300
 

@@ -8,8 +8,8 @@ import numpy as np
 from ..engine.chains import FOUND
 from ..engine.gumbel import gumbel_p
 from ..study.cautions import note
-from .analysis import Stage
 from .selection import Chosen
+from .stage import Stage
 
 
 def columns_of(stage: Stage, chosen: Sequence[Chosen], maxima: np.ndarray) -> dict[str, Any]:
