@@ -78,7 +78,7 @@ class Option:
 
 def options_of(owner: Callable) -> list[Option]:
     """The parameters of a dataclass or a function. One that it does not describe may be described by a base class."""
-    entries = {}
+    entries: dict[str, tuple[str, str]] = {}
     for each in reversed(getattr(owner, "__mro__", [owner])):
         parameters = inspect.cleandoc(each.__doc__ or "").partition("Parameters\n----------\n")[2]
         for names, written, text in _ENTRY.findall(parameters.partition("\n\n")[0] + "\n"):

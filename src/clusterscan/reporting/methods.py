@@ -83,6 +83,7 @@ def _inference(clusters: Any, books: Bibliography) -> list[str]:
         sentences.append(stopped)
     if (
         analysis.scans_time
+        and analysis.time is not None
         and analysis.time.prospective
         and "p_gumbel" in record.table
         and record.table["p_gumbel"].notna().any()

@@ -30,9 +30,9 @@ def conclusions(result: pd.DataFrame, most: int) -> tuple[list[str], pd.DataFram
     if "p_value" not in result.columns:
         return [], result
     alpha, p = alpha_of(result), p_values_of(result)
-    if (words := hot_spot_findings(result)) is not None:
+    if (spots := hot_spot_findings(result)) is not None:
         found = np.flatnonzero(~result["label"].isin(UNREMARKABLE))
-        return words, result.iloc[found[np.argsort(p[found], kind="stable")]] if len(result) > most else result
+        return spots, result.iloc[found[np.argsort(p[found], kind="stable")]] if len(result) > most else result
     if len(result) == 1 and "statistic" in result.columns:
         row = result.iloc[0]
         against = f", against {number(row['expected'])} expected" if pd.notna(row.get("expected")) else ""

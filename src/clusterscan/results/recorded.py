@@ -95,7 +95,7 @@ class Recorded(_Frame):  # type: ignore[misc,valid-type]
 def demoted(frame: Any) -> Any:
     """The same object, as a plain frame."""
     if isinstance(frame, Recorded):
-        vars(frame).pop("_record", None)
+        frame.__dict__.pop("_record", None)
         frame.__class__ = gpd.GeoDataFrame if isinstance(frame, gpd.GeoDataFrame) else pd.DataFrame
     return frame
 

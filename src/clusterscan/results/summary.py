@@ -153,11 +153,11 @@ def paragraphs(clusters: Any, signals: np.ndarray | None = None) -> list[str]:
     clusters = distinct(clusters)
     p, sides = p_values_of(clusters), sides_of(clusters)
     chosen, result = notable(clusters, alpha), [finding(clusters)]
-    if passing is not None and not np.array_equal(signals := clusters["cluster"].isin(passing), p <= alpha):
-        count = int(signals.sum())
+    if passing is not None and not np.array_equal(meets := clusters["cluster"].isin(passing), p <= alpha):
+        count = int(meets.sum())
         subject = f"{counted(count, 'cluster')} {'meets' if count == 1 else 'meet'}" if count else "No cluster meets"
         result.insert(0, f"{subject} the rule for a signal.")
-        chosen = np.flatnonzero(signals) if count else chosen[:1]
+        chosen = np.flatnonzero(meets) if count else chosen[:1]
     for position in chosen[:_MOST_DESCRIBED]:
         row = clusters.iloc[position].to_dict()
         side = f"{side_name(analysis, sides[position])}, " if analysis.direction == "both" else ""

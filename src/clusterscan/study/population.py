@@ -46,8 +46,8 @@ def standardised(
         doubts.left_out_zeros(cases, count, column)
     doubts.repeated_population(people, amount, stratum, column, census)
     # A census column that shares the time column's name may hold dates outside the study.
-    at_risk = None if people.dated and not per_period else doubts.Tally(people, amount, column)
-    doubts.counts(doubts.Tally(cases, count, name), at_risk, strata)
+    tally = None if people.dated and not per_period else doubts.Tally(people, amount, column)
+    doubts.counts(doubts.Tally(cases, count, name), tally, strata)
     peopled = (people.owner * len(labels) + stratum)[amount > 0]
     if per_period:
         periods = people.study.periods

@@ -147,7 +147,8 @@ def restore(database: sqlite3.Connection, number: int) -> pd.DataFrame:
         pieces.setdefault(part, []).append(content)
     parts = {part: frames.from_bytes(b"".join(each)) for part, each in pieces.items()}
     table = parts.pop("table")
-    notes, added = (parts[name]["text"].tolist() if name in parts else [] for name in ("notes", "added"))
+    texts: list[list[str]] = [parts[name]["text"].tolist() if name in parts else [] for name in ("notes", "added")]
+    notes, added = texts
     if kind == "scan":
         shares = parts["certainty"]["share"].to_numpy() if "certainty" in parts else None
         record = replace(

@@ -70,8 +70,10 @@ class CellCounts:
 
     def by_place(self) -> "CellCounts":
         location, place = np.unique(self.location, return_inverse=True)
-        totals = (sums(place, each, len(location)) for each in (self.observed, self.expected, self.people))
-        return CellCounts(location, np.zeros_like(location), *totals)
+        observed, expected, people = (
+            sums(place, each, len(location)) for each in (self.observed, self.expected, self.people)
+        )
+        return CellCounts(location, np.zeros_like(location), observed, expected, people)
 
     def zones(self, regions: Sequence[Region]) -> np.ndarray:
         """The number of the first region that holds each cell, from 1. It is 0 outside them all."""

@@ -1,7 +1,7 @@
 """The `dispersion` option, and the random relative risks that it gives to each replicate."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -70,7 +70,7 @@ class Risks:
     def __call__(self, random: np.random.Generator) -> np.ndarray:
         units, risk = self.units, np.ones(len(self.cells))
         if isinstance(self.of_places, Field):
-            risk = self.of_places.risks(random.integers(SAMPLE), random)[units.location]
+            risk = self.of_places.risks(int(random.integers(SAMPLE)), random)[units.location]
         elif self.of_places is not None:
             risk = _drawn(self.of_places, self.places, 1.0, random)[units.location]
         return risk if self.of_cells is None else risk * _drawn(self.of_cells, units, self.cells, random)
@@ -92,7 +92,7 @@ def risks_of(
 ) -> Risks:
     """`unit` numbers each cell's unit. Over time, places can differ for good as well as from period to period."""
     count, first = np.bincount(unit), np.unique(unit, return_index=True)[1]
-    totals = {name: sums(unit, getattr(every, name), len(count)) for name in ("expected", "people")}
+    totals: dict[str, Any] = {name: sums(unit, getattr(every, name), len(count)) for name in ("expected", "people")}
     by_location = {name: sums(every.location, getattr(every, name), len(coords)) for name in totals}
     by_location["people"] = np.where(np.isinf(every.people[0]), np.inf, by_location["people"])
     risks = Risks(replace(every.take(first), **totals), count, None, None, replace(every, **by_location))

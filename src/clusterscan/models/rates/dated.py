@@ -48,8 +48,9 @@ class DatedCases:
         cells = (len(periods) - first) * len(locations)
         limits.require_memory(_BYTES_PER_CELL * cells, "Use longer periods, or a shorter study period.")
         limits.require_memory(32.0 * strata * (len(periods) + len(locations)), "Use fewer strata.")
-        each = (place, slot, stratum[held], age[held], delay[held])
-        return cls(*(np.repeat(own, count[held].astype(np.int64)) for own in each), locations, periods, strata, first)
+        row = np.repeat(np.arange(len(held)), count[held].astype(np.int64))
+        case = held[row]
+        return cls(place[row], slot[row], stratum[case], age[case], delay[case], locations, periods, strata, first)
 
     def observed(self, first: int, stride: int = 1) -> np.ndarray:
         """[slot, place], from the slot `first` on, for every `stride`-th place."""

@@ -241,7 +241,8 @@ def theme_from(result: Any, *tests: str) -> Theme:
 def outline_labelled(canvas: Canvas, rows: pd.DataFrame, shapes: np.ndarray, *, joined: bool = False) -> Key:
     """A solid line round the rows that are high, and a dashed one round those that are low."""
     entries: list[tuple[Any, str]] = []
-    for label, color, dashes in (("High", styling.HIGH, "solid"), ("Low", styling.LOW, _DASHED)):
+    outlines: list[tuple[str, str, Any]] = [("High", styling.HIGH, "solid"), ("Low", styling.LOW, _DASHED)]
+    for label, color, dashes in outlines:
         own, color = (
             shapes[(columns.column(rows, "label") == label).to_numpy()],
             "#000000" if canvas.look.grey else color,

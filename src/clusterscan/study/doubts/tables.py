@@ -91,7 +91,7 @@ def total_rows(frame: pd.DataFrame, column: Hashable, amount: np.ndarray, unit: 
 def _running_totals(cases: Tally, strata: Sequence[Hashable]) -> None:
     rows, periods = cases.rows, cases.rows.study.periods
     if rows.dated and periods is not None:
-        name = periods.time.column
+        name: Hashable | None = periods.time.column
     else:  # A scan in space alone adds up all the dates.
         name = next((name for name, kind in rows.frame.dtypes.items() if kind.kind == "M"), None)
     if name is None or rows.frame[name].ndim > 1:
@@ -169,7 +169,7 @@ def _total_place(cases: Tally, people: Tally | None) -> None:
     )
     if _lacks(of_cases):
         of_cases = None
-    if is_total(of_cases, of_people, np.count_nonzero(np.bincount(tally.rows.site))):
+    if is_total(of_cases, of_people, int(np.count_nonzero(np.bincount(tally.rows.site)))):
         doubt(
             f"In {tally.column!r}, the place {plain(tally.rows.study.ids.iloc[owner])!r} is the sum of all the others. "
             "It looks like a row for the whole region, which distorts every comparison. Drop that place."
@@ -183,7 +183,7 @@ def _at_place_of(rows: Rows, owner: int) -> np.ndarray:
 
 def _total_among(level: np.ndarray, unit: np.ndarray, amount: np.ndarray) -> int | None:
     total = largest_level(level, amount)
-    levels = np.count_nonzero(np.bincount(level))
+    levels = int(np.count_nonzero(np.bincount(level)))
     return total if total is not None and is_total(Sums.of(level == total, unit, amount), None, levels) else None
 
 
