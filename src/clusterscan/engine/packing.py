@@ -80,14 +80,15 @@ def pack(grid: Grid, tiles: Sequence[Tile], breadth: int, each: Callable = map) 
 
     def fill(start: int) -> None:
         some = slice(start, start + size)
-        parts = [tile.counts[some] for tile in tiles]
-        parts.append(np.broadcast_to(parts[-1][:, :, -1:], (*parts[-1].shape[:2], -count % LANE_STEP)))
-        counts = np.concatenate(parts, axis=2, dtype=form.stored, casting="unsafe")
+        # With cells and channels on one axis, numpy copies in long loops.
+        parts = [tile.counts[some].reshape(-1, tile.counts.shape[2]) for tile in tiles]
+        parts.append(np.broadcast_to(parts[-1][:, -1:], (len(parts[-1]), -count % LANE_STEP)))
+        counts = np.concatenate(parts, axis=1, dtype=form.stored, casting="unsafe")
         if form.stored is not np.float64:  # Counts and centres may both wrap round. Their difference does not.
             counts *= form.unit
-            counts -= centers[some, :, None].astype(np.int64).astype(form.stored)
+            counts -= centers[some].reshape(-1, 1).astype(np.int64).astype(form.stored)
         for chunk, own in enumerate(lanes):
-            own[some] = counts[:, :, chunk * width : (chunk + 1) * width]
+            own[some].reshape(-1, width)[...] = counts[:, chunk * width : (chunk + 1) * width]
 
     list(each(fill, range(0, cells, size)))
     return Packed(lanes, centers, form)

@@ -78,7 +78,7 @@ def plan_for(chains: Chains, columns: int, channels: int, reused: bool, floating
         turns=np.empty(longest // _TURN + 2, dtype=np.int32),
         turn_count=longest // _TURN + 1,
         chain_count=len(lengths),
-        growth=_GROWTH if channels == 1 else _GROWTH_OF_SEVERAL,
+        growth=_GROWTH if channels == 1 or floating else _GROWTH_OF_SEVERAL,
     )
     return plan, 3 + 2 * int(np.count_nonzero(lengths > _TURN))
 

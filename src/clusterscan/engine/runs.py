@@ -74,10 +74,11 @@ def _add_run(slab: Slab, plan: Plan, scratch: Scratch, leg: Leg, channel: int, l
     held, zero = v.load(at(leg.before, lane), counts), v.filled(v.load(counts, counts), 0)
     alike = v.item_bytes(counts) == v.item_bytes(leg.before)
     total, peak, trough = v.convert(held, zero) if alike else zero, zero + start, zero - start
+    # The compiler cannot see that this is constant, so it gives the drift to the processor's idle multipliers.
+    minus_one = v.convert(v.load(scratch.sums, counts), zero) - 1
     for step in range(run.stop - run.first):
         total += v.load(at(counts, rows[step] * stride), counts)
-        # The unit of floats is 1. Multiplying by it moves this subtraction to the processor's idle multipliers.
-        stray = total - v.filled(total, drifts[step]) * scratch.unit if v.item_bytes(counts) == 8 else total
+        stray = total + minus_one * drifts[step] if v.item_bytes(counts) == 8 else total
         peak, trough = v.larger(peak, stray), v.smaller(trough, stray)
     if alike:
         v.store(at(leg.after, lane), v.convert(total, held))
