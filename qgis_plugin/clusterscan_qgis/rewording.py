@@ -16,7 +16,7 @@ _QUESTIONS = {
     "categories": ["CASES"],
     "values": ["CASES"],
     "durations": ["CASES"],
-    "population": ["POPULATION", "PLACE_POPULATION"],
+    "population": ["PLACE_POPULATION", "POPULATION"],
     "path": ["INPUT"],
 }
 _PHRASES = {
@@ -30,6 +30,7 @@ _PHRASES = {
     r"\b(pass|Pass) (the cases|its other rows|the people's events) as data=": r"keep \2 in a layer of their own",
     r"or leave id out": "or leave id= blank",
     r"(Column |In )?'geometry'(?= has |,)": lambda found: "In the layer" if found[1] == "In " else "The layer",
+    r"\b([Dd]rop) those rows": r"\1 those features",
     r"With cases=None": "With “Cases” left blank,",
     r"cs\.getis_ord": "“Hot spots”",
     r" to cs\.Time": "",
@@ -61,7 +62,9 @@ def reword(message: str, form: Form) -> str:
 
 
 def _question(keyword: str, form: Form) -> str | None:
-    return next((name for name in [*_QUESTIONS.get(keyword, []), keyword.upper()] if name in form.questions), None)
+    """Of several, the one that was answered."""
+    asked = [name for name in [*_QUESTIONS.get(keyword, []), keyword.upper()] if name in form.questions]
+    return min(asked, key=lambda name: form[name] is None, default=None)
 
 
 def _label(keyword: str, form: Form) -> str | None:

@@ -11,7 +11,7 @@ import pyplugin_installer
 from processing.core.ProcessingConfig import ProcessingConfig
 from processing.core.ProcessingResults import resultsList
 from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
-from qgis import core, gui
+from qgis import core, gui, utils
 from qgis.PyQt import QtCore, QtWidgets
 from qgis.utils import iface
 
@@ -44,6 +44,31 @@ def install(archive):
         "algorithms": [each.name() for each in registry.providerById("clusterscan").algorithms()],
         "messages": [each.text() for each in iface.messageBar().items()],
     }
+
+
+def choose_set_up():
+    """From the menu. Returns the algorithm of the form that opens."""
+    (menu,) = [each.menu() for each in iface.pluginMenu().actions() if "clusterscan" in each.text()]
+    opened = []
+
+    def look():
+        for dialog in QtWidgets.QApplication.topLevelWidgets():
+            if isinstance(dialog, gui.QgsProcessingAlgorithmDialogBase) and dialog.isVisible():
+                opened.append(dialog.algorithm().id())
+                dialog.close()
+
+    QtCore.QTimer.singleShot(1000, look)
+    menu.actions()[0].trigger()
+    return opened
+
+
+def reload():
+    """Whether the provider is there once the plugin is unloaded, and once it has started again."""
+    utils.unloadPlugin("clusterscan_qgis")
+    between = registry.providerById("clusterscan") is not None
+    utils.loadPlugin("clusterscan_qgis")
+    utils.startPlugin("clusterscan_qgis")
+    return between, registry.providerById("clusterscan") is not None
 
 
 def set_variables(variables):
@@ -151,8 +176,8 @@ def open_dialog(algorithm, values, size=(900, 760), advanced=False):
     """Returns the help beside the form."""
     dialog = processing.createAlgorithmDialog(f"clusterscan:{algorithm}", _given(values))
     dialogs.append(dialog)
-    dialog.resize(*size)
     dialog.show()
+    dialog.resize(*size)
     for box in dialog.findChildren(gui.QgsCollapsibleGroupBox):
         box.setCollapsed(not advanced)
     wait(lambda: False, 0.1)
@@ -217,7 +242,7 @@ def photograph(path, what="dialog", size=(1200, 640)):
 
 def _dismiss_box(faults):
     box = QtWidgets.QApplication.activeModalWidget()
-    if box is not None and box not in dialogs:
+    if box is not None and not isinstance(box, gui.QgsProcessingAlgorithmDialogBase):
         faults.append(f"QGIS opened a box: {[each.text() for each in box.findChildren(QtWidgets.QLabel)]}")
         box.close()
 

@@ -76,7 +76,8 @@ def fresh(home):
         desktop.name_python(PYTHON)
         desktop.open_dialog("setup", {"DOWNLOAD": True, "SKIP_COMPILING": bool(PYTHON)})
         done = desktop.press_run()
-        assert done["ok"] and "Not everything was compiled" not in done["log"], done["log"]
+        assert done["ok"], done["log"][-1500:]
+        said["set-up log"] = done["log"]
         yield desktop, said
 
 
@@ -125,6 +126,18 @@ def test_nothing_is_installed_without_asking(fresh):
     assert "Plugins ▸ clusterscan ▸ Set up" in said["scan"]["error"]
     assert "tick “Yes, download and install the libraries”" in said["setup"]["error"]
     assert said["folders"] == []
+
+
+@pytest.mark.skipif(bool(PYTHON), reason="an existing Python was named")
+def test_the_set_up_compiles(fresh):
+    desktop, said = fresh
+    assert [line for line in said["set-up log"].splitlines() if "Not everything was compiled" in line] == []
+    assert list(desktop.profile.glob("clusterscan-environment/**/*.nbi"))
+
+
+def test_the_plugin_unloads_and_its_menu_opens_the_set_up(qgis):
+    assert qgis.reload() == [False, True]
+    assert qgis.choose_set_up() == ["clusterscan:setup"]
 
 
 WEEKS = {"INPUT": "table.gpkg", "DATE": "début", "UNIT": 1, "PLACES": "counties.shp", "ID": "fips", "PLACE": "county"}

@@ -15,6 +15,8 @@ class Model(NamedTuple):
     subject: str
     takes: str
     counts_rows: bool = False
+    #: Questions of the scan itself that mean nothing to it.
+    ignores: str = ""
 
 
 _MODELS = {
@@ -28,9 +30,9 @@ _MODELS = {
     "Bernoulli": Model(
         "Bernoulli: cases and controls", "cases", "POPULATION PLACE_POPULATION CONTROLS STRATA DISPERSION"
     ),
-    "Multinomial": Model("Multinomial: categories", "categories", "COUNT STRATA"),
-    "Ordinal": Model("Ordinal: ordered categories", "categories", "COUNT STRATA ORDER"),
-    "Normal": Model("Normal: measurements", "values", "WEIGHTS"),
+    "Multinomial": Model("Multinomial: categories", "categories", "COUNT STRATA", ignores="DIRECTION MIN_CASES"),
+    "Ordinal": Model("Ordinal: ordered categories", "categories", "COUNT STRATA ORDER", ignores="MIN_CASES"),
+    "Normal": Model("Normal: measurements", "values", "WEIGHTS", ignores="MIN_CASES"),
     "Exponential": Model("Exponential: survival times", "durations", "CENSORED"),
 }
 _SETTINGS = list(dict.fromkeys(name for model in _MODELS.values() for name in model.takes.split()))
@@ -75,7 +77,7 @@ def model_choice(*, in_time: bool) -> Choice:
 def model_of(form: Form) -> dict[str, Any]:
     model = _MODELS[form["MODEL"]]
     name, taken = f"{model.label.split(':')[0]} model", model.takes.split()
-    form.refuse([each for each in _SETTINGS if each not in taken], f"the {name}")
+    form.refuse([each for each in _SETTINGS if each not in taken] + model.ignores.split(), f"the {name}")
     if not model.counts_rows:
         form.require("CASES", f"The {name}")
     keywords = form.keywords(*(each for each in taken if "POPULATION" not in each))
