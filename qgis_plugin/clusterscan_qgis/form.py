@@ -45,7 +45,9 @@ class Form:
         """An answer that would be ignored is a misunderstanding, and would give another analysis than was meant."""
         for name in names:
             if name in self.questions and self[name] != self.questions[name].default:
-                raise QgsProcessingException(f"{self.label(name)} does not go with {owner}. Reset it, or make another choice.")
+                raise QgsProcessingException(
+                    f"{self.label(name)} does not go with {owner}. Reset it, or make another choice."
+                )
 
     def require(self, name: str, owner: str) -> None:
         if self[name] is None:

@@ -161,7 +161,8 @@ class Day(Question):
 
 @dataclass(frozen=True)
 class File(Question):
-    pattern: str = ""
+    #: The default of QGIS, *.*, would refuse a name with no dot, such as python3.
+    pattern: str = "All files (*)"
 
     def _parameter(self, optional: bool) -> Parameter:
         return QgsProcessingParameterFile(self.name, self.label, optional=optional, fileFilter=self.pattern)

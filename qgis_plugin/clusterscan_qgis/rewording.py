@@ -31,6 +31,7 @@ _PHRASES = {
     r"or leave id out": "or leave id= blank",
     r"(Column |In )?'geometry'(?= has |,)": lambda found: "In the layer" if found[1] == "In " else "The layer",
     r"\b([Dd]rop) those rows": r"\1 those features",
+    r"\bstart and end\b": "start= and end=",
     r"With cases=None": "With “Cases” left blank,",
     r"cs\.getis_ord": "“Hot spots”",
     r" to cs\.Time": "",

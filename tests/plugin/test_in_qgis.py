@@ -69,6 +69,7 @@ def fresh(home):
         said = desktop.install(Path(ARCHIVE).resolve())
         said["scan"] = desktop.run("scan", {"INPUT": home / "counties.shp", **SIDS})
         said["setup"] = desktop.run("setup", {})
+        said["no python"] = desktop.run("setup", {"DOWNLOAD": True, "PYTHON": "/bin/false"})
         said["folders"] = [each.name for each in desktop.profile.glob("clusterscan*")]
         desktop.set_variables(FOREIGN | {"PYTHONPATH": str(home / "modules")})
         (home / "modules").mkdir()
@@ -125,6 +126,7 @@ def test_nothing_is_installed_without_asking(fresh):
     assert any("setting up" in each for each in said["messages"])
     assert "Plugins ▸ clusterscan ▸ Set up" in said["scan"]["error"]
     assert "tick “Yes, download and install the libraries”" in said["setup"]["error"]
+    assert "needs Python 3.11 or later" in said["no python"]["error"]
     assert said["folders"] == []
 
 

@@ -90,6 +90,6 @@ def _order(form: Form) -> list[str] | list[float]:
     labels = [each.strip() for each in form["ORDER"].split(",")]
     numeric = form["INPUT"].fields().field(form["CASES"]).isNumeric()
     try:
-        return [float(each) for each in labels] if numeric else labels
+        return [int(each) if each.isdecimal() else float(each) for each in labels] if numeric else labels
     except ValueError:  # clusterscan then says which labels are missing.
         return labels

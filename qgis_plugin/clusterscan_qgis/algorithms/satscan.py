@@ -25,7 +25,7 @@ class SatScanFile(Scan):
         "Cartesian coordinates have no CRS. To place such results on a map, set the CRS of their layers.",
     )
     questions = (
-        File("INPUT", "Parameter file", required=True, pattern="SaTScan parameter files (*.prm *.PRM)"),
+        File("INPUT", "Parameter file", required=True, pattern="SaTScan parameter files (*.prm);;All files (*)"),
         Text("CHANGES", "Settings to change", "One on each line, such as EndDate=2024/3/31.", None, True, lines=True),
         Text("ENCODING", "Code page of the files", "Such as cp932, if they are not Unicode.", advanced=True),
         replace(_SEED, help="The same seed gives the same p-values."),

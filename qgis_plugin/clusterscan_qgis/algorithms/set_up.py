@@ -27,7 +27,7 @@ class SetUp(Algorithm):
     about = (
         "clusterscan runs outside QGIS, since its libraries would clash with QGIS's own. This builds a Python "
         "environment for it in your QGIS profile, and compiles the usual analyses. It takes a few minutes, once.",
-        "It <b>downloads about 250 MB</b> of open-source libraries from the Python Package Index, and takes about 1 GB "
+        "It <b>downloads about 300 MB</b> of open-source libraries from the Python Package Index, and takes 1.2 GB "
         "of disk. It sends none of your data, and changes nothing in QGIS's own Python. It needs Python 3.11 or later.",
         f"If this computer cannot download, name a Python that has clusterscan under {environment.OPTIONS}. Set up "
         "then only checks it and compiles.",
