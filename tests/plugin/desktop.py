@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 
 _PATIENCE_SECONDS = 1800
+_NOT_A_NEW_USERS = ("PYTHON", "NUMBA", "CLUSTERSCAN")
 #: No news from the internet, and no question about datums.
 _SETTINGS = r"""
 [core]
@@ -27,7 +28,7 @@ class Desktop:
         (temporary := home / "temporary files").mkdir(parents=True, exist_ok=True)
         (self.profile / "QGIS").mkdir(parents=True)
         (self.profile / "QGIS" / "QGIS3.ini").write_text(_SETTINGS)
-        kept = {name: value for name, value in os.environ.items() if not name.startswith(("PYTHON", "CLUSTERSCAN"))}
+        kept = {name: value for name, value in os.environ.items() if not name.startswith(_NOT_A_NEW_USERS)}
         self.variables = kept | {
             "QGIS_CUSTOM_CONFIG_PATH": str(home),
             "TMPDIR": str(temporary),
