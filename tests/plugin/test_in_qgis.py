@@ -318,7 +318,8 @@ def test_cancel_leaves_no_process_and_no_copy_of_the_input(qgis, home):
     qgis.open_dialog("scan", {"INPUT": home / "counties.shp", **SIDS, "REPLICATES": 9_999_999, "OUTPUT": output})
     done = qgis.press_run(cancel_at="Scanning")
     assert not done["ok"] and "Canceled." in done["log"] and "Traceback" not in done["log"]
-    assert [each for each in psutil.process_iter(["cmdline"]) if f"--output={output}" in each.info["cmdline"]] == []
+    commands = [each.info["cmdline"] or [] for each in psutil.process_iter(["cmdline"])]
+    assert [words for words in commands if f"--output={output}" in words] == []
     assert not output.exists() and not list(home.glob("temporary files/clusterscan*"))
 
 
