@@ -91,6 +91,26 @@ def test_asking_whether_a_call_is_compiled_compiles_nothing(fresh):
     assert is_compiled(lambda: fresh().double(1))
 
 
+@pytest.mark.slow
+def test_a_second_process_compiles_the_search_of_a_first_scan(tmp_path):
+    program = """if True:
+        import clusterscan as cs
+        from clusterscan.engine.search import search
+        cs.scan(cs.datasets.load("nc_sids"), cs.Poisson("deaths74", population="births74"), n_jobs=2)
+        print(search._dispatcher.stats.cache_hits.total(), len(search._dispatcher.signatures))
+    """
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    assert subprocess.check_output([sys.executable, "-c", program], env=environment, text=True) == "1 1\n"
+
+
+def test_a_second_process_that_fails_leaves_the_work_to_the_first(fresh, monkeypatch):
+    monkeypatch.setattr("clusterscan.engine.elsewhere._PROGRAM", "raise SystemExit(1)")
+    (module := fresh()).double.prepare(0)
+    process = module.double._elsewhere
+    assert compiles(module)
+    assert process.returncode == 1
+
+
 def test_files_that_can_be_neither_read_nor_removed(fresh, tmp_path):
     compiles(fresh())
     for path in list(tmp_path.rglob("*.nbi")):

@@ -15,6 +15,7 @@ import numba.extending
 from numba.core.compiler import Compiler
 from numba.core.errors import NumbaError
 
+from . import elsewhere
 from .caching import CacheFiles, fingerprint
 
 Function = TypeVar("Function", bound=Callable)
@@ -137,14 +138,31 @@ class Kernel(_Cached):
 
     instances: ClassVar[list["Kernel"]] = []
     _dispatcher: Any = None
+    _elsewhere: Any = None
+
+    def _current(self) -> Any:
+        with self._lock:
+            if self._elsewhere:
+                with compiler.working():
+                    elsewhere.finish(self._elsewhere)
+                self._elsewhere = None
+            if self._dispatcher is None:
+                self._dispatcher = numba.njit(cache=self._files is not None, **self._options)(self._function)
+            return self._dispatcher
+
+    def compile(self, signature: tuple) -> None:
+        self._current().compile(signature)
+
+    def prepare(self, *arguments: object) -> None:
+        """Before its first use, make a call that does nothing. A second process does any compiling for that."""
+        with self._lock:
+            if self._dispatcher is None and self._files and not is_compiled(lambda: self(*arguments)):
+                self._elsewhere = elsewhere.start(self, arguments)
 
     def __call__(self, *arguments: object) -> Any:
         finished = compiler.finished
         while True:
-            with self._lock:
-                if self._dispatcher is None:
-                    self._dispatcher = numba.njit(cache=self._files is not None, **self._options)(self._function)
-                dispatcher = self._dispatcher
+            dispatcher = self._current()
             try:
                 result = dispatcher(*arguments)
             except Exception as error:

@@ -116,6 +116,8 @@ class Job:
 
         Returns each centre's best window within each size limit, as [centre, limit], and the replicates' maxima.
         """
+        if threads.count > 1 and isinstance(self.problem, Additive) and not self.problem.series:
+            self.problem.prepare(threads.stop)
         if not len(replicates) or not self.in_lanes:
             return self._without_lanes(threads, limits, seed, replicates, share)
         null = self.null

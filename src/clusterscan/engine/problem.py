@@ -207,6 +207,15 @@ class Additive(Problem):
             return by_series.sweep(chains, self.series, self.scorer(), rows, ends, best, stop, sizes, limits)
         search(self._search_of(chains, dataset, sizes, limits, SAME), ends, best, spans, stop)
 
+    def prepare(self, stop: np.ndarray) -> None:
+        """The search takes as long to compile as all else that a first scan needs, so start on it now."""
+        nothing, none = np.zeros(0), np.zeros(0, dtype=np.int64)
+        chains = Chains(none.astype(np.int32), none.astype(np.uint8), none, none, nothing)
+        slab = slab_for(chains, self.grid, self.observed, self.everywhere)
+        scorer = Scorer(none[:, None].copy(), nothing, HIGH, HIGH, HIGH, 0, False)
+        task = Search(chains, self.grid, slab, scorer, self.observed, nothing, nothing, nothing, SAME)
+        search.prepare(task, none, nothing_found((0, 0), 0.0), 1, stop)
+
     def maxima(self, chains: Chains, datasets: np.ndarray, floors: np.ndarray, stop: np.ndarray) -> np.ndarray:
         """What the lanes give for `datasets` [cell, channel, lane], to the last digit, from one at a time."""
         sizes, best = np.zeros(len(self.everywhere)), nothing_found((len(floors), 1, 1), floors[:, None, None])
