@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import click
 
@@ -9,7 +10,7 @@ import clusterscan as cs
 
 from .console import Console, debug_option
 
-_FEW = {"replicates": 9, "seed": 1}
+_FEW: dict[str, Any] = {"replicates": 9, "seed": 1}
 
 
 @click.command("compile", short_help="Compile everything now, so that no analysis has to wait.")
@@ -59,7 +60,7 @@ def _kinds() -> Iterator[tuple[str, list[Callable[[], object]]]]:
     sids = partial(cs.scan, counties, cs.Poisson("deaths74", population="births74"), **_FEW)
 
     def lanes() -> None:
-        job = record_of(sids()).analysis.stage.job
+        job: Any = record_of(sids()).analysis.stage.job
         compile_formats(job.null, job.windows.chains(np.arange(1)))
 
     yield "scans of counts", [sids, lanes]
@@ -70,14 +71,14 @@ def _kinds() -> Iterator[tuple[str, list[Callable[[], object]]]]:
     events = partial(cs.scan, counties, id="fips", data=people, window=cs.Circle(0.05), **_FEW)
     kinds = cs.NegativeBinomial, cs.CompoundPoisson
     yield "scans of repeated events", [partial(events, kind("visits", population="births74")) for kind in kinds]
-    dated = [cs.SpaceTimePermutation(), cs.SpaceTimePermutation(dispersion=1.5)]
+    dated: list[Any] = [cs.SpaceTimePermutation(), cs.SpaceTimePermutation(dispersion=1.5)]
     dated += [cs.Poisson("part", population="people"), cs.PoissonTrend("one", population="people")]
     yield "scans in time", [partial(scan, model, time=months, window=cs.Circle(0.05)) for model in dated]
     wide = cases.iloc[np.arange(300) % len(cases)].reset_index(drop=True)
     wide = wide.set_geometry(wide.translate(0.1, 0).where(wide.index >= len(cases), wide.geometry))
     windows = [partial(cs.scan, wide, cs.Bernoulli("young"), **_FEW), partial(sids, window=cs.Flexible(3))]
     yield "windows and size criteria", [*windows, partial(scan, cs.Ordinal("band"), max_reported="mcs_p")]
-    near = {"distance": 10, "interval": 180}
+    near: dict[str, Any] = {"distance": 10, "interval": 180}
     tests = [
         partial(test, cases, "t", **_FEW) for test in (partial(cs.jacquez, k=3), cs.mantel, partial(cs.knox, **near))
     ]

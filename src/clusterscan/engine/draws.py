@@ -65,9 +65,7 @@ def compile_formats(problem: Additive, chains: Chains) -> None:
 
 
 class Draws:
-    def __init__(
-        self, problem: Additive, tiles: Sequence[Any] | Packed, breadth: int = 1, each: Callable = map, count: int = 0
-    ) -> None:
+    def __init__(self, problem: Additive, tiles: Any, breadth: int = 1, each: Callable = map, count: int = 0) -> None:
         """From `Tile`s or `Rows`, or from `count` data sets that are packed. For series, tiles fill whole vectors."""
         self._problem, self._lock = problem, threading.Lock()
         if isinstance(tiles, Packed):

@@ -19,7 +19,7 @@ from .series.layout import Cases, Rows, Series, full_rows, listed_rows, series_o
 
 _RARE = 12  # Cells for each that has a case.
 # A period of a series costs as much as this many runs of the plain sweep, and its chords as this many periods.
-_RUNS_PER_PERIOD, _SETTING_UP = 4, 12
+_RUNS_PER_PERIOD, _SETTING_UP = 6, 12
 
 
 class Problem(ABC):

@@ -1,5 +1,6 @@
 """Permutation nulls: labels, dates or whole observations change places."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,7 +48,9 @@ class Shuffled:
         self, states: np.ndarray, amounts: np.ndarray, out: np.ndarray, per_lane: int, per_position: int
     ) -> np.ndarray:
         """The items' seats: in the last lane, or in all if nothing is to be added."""
-        index = np.int32 if max(len(self.seats), np.prod(self.shape), -self.seats.min(initial=0)) < 2**31 else np.int64
+        index = (
+            np.int32 if max(len(self.seats), math.prod(self.shape), -self.seats.min(initial=0)) < 2**31 else np.int64
+        )
         seats, scratch = (
             self.seats.astype(index),
             np.empty((2 if per_position else 1 + len(states), len(self.offsets)), index),

@@ -71,7 +71,7 @@ class Cases(NamedTuple):
 
     lane: np.ndarray
     cell: np.ndarray
-    count: np.ndarray
+    counts: np.ndarray
     lanes: int
 
     @classmethod
@@ -85,7 +85,7 @@ def listed_rows(grid: Grid, series: Series, cases: Cases) -> Rows:
     key = cases.lane // WIDTH * slots + grid.location[cases.cell]
     order, held = np.argsort(key.astype(np.min_scalar_type(keys)), kind="stable"), np.bincount(key, minlength=keys)
     place = (series.grid_period[cases.cell] * WIDTH + cases.lane % WIDTH).astype(np.int32)[order]
-    counts = _narrowed(cases.count, lambda: np.bincount(cases.lane, cases.count))[order, None]
+    counts = _narrowed(cases.counts, lambda: np.bincount(cases.lane, cases.counts))[order, None]
     return Rows((np.cumsum(held) - held).reshape(-1, slots), place, counts, 1, cases.lanes, slots - 1)
 
 
