@@ -1,7 +1,7 @@
 """A batch of data sets in the vector lanes, which threads sweep side by side."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
