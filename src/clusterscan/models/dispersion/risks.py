@@ -93,7 +93,7 @@ def risks_of(
     """`unit` numbers each cell's unit. Over time, places can differ for good as well as from period to period."""
     count, first = np.bincount(unit), np.unique(unit, return_index=True)[1]
     totals: dict[str, Any] = {name: sums(unit, getattr(every, name), len(count)) for name in ("expected", "people")}
-    by_location = {name: sums(every.location, getattr(every, name), len(coords)) for name in totals}
+    by_location: dict[str, Any] = {name: sums(every.location, getattr(every, name), len(coords)) for name in totals}
     by_location["people"] = np.where(np.isinf(every.people[0]), np.inf, by_location["people"])
     risks = Risks(replace(every.take(first), **totals), count, None, None, replace(every, **by_location))
 
