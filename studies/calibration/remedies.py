@@ -208,7 +208,7 @@ DESIGNS = [
         replace(DAILY, trend=None),
         weekday=True,
     ),
-    remedy(f"{FEW}, a slow east", partial(days, name=FEW, daily=40, slow=5), 2.5, PERMUTATION, "known"),
+    remedy(f"{NC}, a slow east", partial(days, name=NC, daily=40, slow=5), 2.5, PERMUTATION, "known"),
     remedy(f"{STL}, a slow east", partial(days, name=STL, daily=30, slow=5), 2.5, DAILY, "known"),
 ]
 INTERVALS = [

@@ -4,6 +4,7 @@ import json
 import os
 import select
 import signal
+import shutil
 import subprocess
 from contextlib import suppress
 from functools import partial
@@ -82,4 +83,6 @@ class Desktop:
 
     def qgis_process(self, *words, **variables):
         variables = self.variables | {"QT_QPA_PLATFORM": "offscreen"} | variables
-        return subprocess.run(["qgis_process", *words], env=variables, cwd=self.home, capture_output=True, text=True)
+        # Debian 12's launcher adds an option of the desktop program, which this one refuses.
+        program = shutil.which("qgis_process.bin") or "qgis_process"
+        return subprocess.run([program, *words], env=variables, cwd=self.home, capture_output=True, text=True)

@@ -239,8 +239,6 @@ def test_a_satscan_file_runs_with_changed_settings(qgis, home):
 def test_qgis_process_runs_a_scan(qgis, home):
     values = {"INPUT": "counties.shp", **SIDS, "OUTPUT": "terminal.gpkg"}
     ran = qgis.qgis_process("run", "clusterscan:scan", *(f"--{name}={value}" for name, value in values.items()))
-    if "Command --noversioncheck not known" in ran.stderr:
-        pytest.skip("qgis_process cannot start: it refuses the QGIS_OPTS in Debian's /etc/default/qgis")
     assert ran.returncode == 0, ran.stderr
     assert_same_figures(gpd.read_file(home / "terminal.gpkg", layer="clusters"), cs.scan(COUNTIES, POISSON, **RUNS))
 
