@@ -67,7 +67,7 @@ def _intervals(results: pd.DataFrame) -> list[list[str]]:
     for (test, setting), design in results.groupby(["test", "setting"], sort=False):
         missed, *errors = design.itertuples()
         rows.append(
-            [test, setting, _interval(missed, 100, 0), *(f"{100 * math.expm1(each.rate):.0f}" for each in errors)]
+            [test, setting, _interval(missed, 100, 0), *(f"{100 * math.expm1(each.rate):z.0f}" for each in errors)]
         )
     return rows
 
