@@ -40,6 +40,8 @@ def compile_all(announce: Callable[[str], object] = lambda _: None) -> None:
             for analysis in analyses:
                 analysis()
     announce("the models' other options")
+    for name in filter(lambda name: name[0].isupper(), cs.__all__):
+        getattr(cs, name)  # A model's file loads on first use.
     for callback in Callback.instances:
         _ = callback.address
     if not all_saved():
