@@ -133,7 +133,8 @@ def test_without_the_input_no_patient_is_in_the_file(tmp_path):
     path = cs.export(clusters, tmp_path / "a.gpkg", include_input=False)
     assert gpd.list_layers(path).name.tolist() == ["clusters", "layer_styles"]
     with closing(sqlite3.connect(path)) as database:
-        assert {part for (part,) in database.execute("SELECT part FROM clusterscan_parts")} == {"table", "replicates"}
+        parts = {part for (part,) in database.execute("SELECT part FROM clusterscan_parts")}
+        assert parts == {"table", "replicates", "noise"}
     loaded = cs.load(cs.export(cs.load(path), tmp_path / "b.gpkg"))
     assert_frame_equal(loaded, clusters)
     assert loaded.settings == clusters.settings

@@ -1,6 +1,5 @@
 """The methods from a TOML file, and back from their export."""
 
-
 import numpy as np
 import pytest
 from invariants.analyses import towns

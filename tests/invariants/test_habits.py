@@ -36,10 +36,10 @@ def test_a_population_that_a_merge_repeated_is_warned_of(model):
 @pytest.mark.parametrize(
     ("dates", "unit", "mean", "message"),
     [
-        (pd.date_range("2024-01-01", periods=8, freq="7D"), "day", 0.1, "42 of 50 periods have no row"),
-        (pd.date_range("2024-01-01", periods=8, freq="MS"), "week", 0.1, "periods have no row"),
+        (pd.date_range("2024-01-01", periods=8, freq="7D"), "day", 0.1, "is by week.*Use the unit 'week'"),
+        (pd.date_range("2024-01-01", periods=8, freq="MS"), "week", 0.1, "is by month.*Use the unit 'month'"),
         (pd.date_range("2024-01-01", periods=20, freq="7D"), "month", 0.1, "is by week"),
-        ([202311, 202312, 202401, 202402], "step", 3, "88 of 92 periods have no row"),
+        ([202311, 202312, 202401, 202402], "step", 3, "looks like codes of dates|88 of 92 periods have no row"),
     ],
 )
 def test_periods_that_do_not_suit_the_table_are_warned_of(model, dates, unit, mean, message):

@@ -8,7 +8,7 @@ import pytest
 from invariants.analyses import DRAWS, RISK, WEEKS, towns
 
 import clusterscan as cs
-from clusterscan.engine import progress
+from clusterscan.engine import progress, threads
 
 RUNS = {
     "mantel": (["date"], {}, "replicates"),
@@ -67,5 +67,8 @@ def test_a_long_run_names_the_setting_to_reduce(name, monkeypatch):
     run(name)
     clock = iter(range(0, 10**9, 1000))
     monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    # These tasks would end before the first look at them.
+    looks, wait = iter(range(10**9)), threads.wait
+    monkeypatch.setattr(threads, "wait", lambda busy, *rest: (set(), busy) if next(looks) < 3 else wait(busy, *rest))
     with pytest.warns(UserWarning, match=f"will take.*{RUNS[name][2]}"):
         run(name)

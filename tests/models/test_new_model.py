@@ -91,6 +91,6 @@ def test_no_other_folder_names_a_model_or_a_window_in_its_code():
                     "",
                 )
                 found |= {(path.name, name)} if name in names else set()
-    # The default window, and the analyses that the demo and a drill-down run themselves.
+    # The default window, and the analyses of the demo and of a drill-down. Matplotlib has a Rectangle too.
     own = {("demo.py", "Poisson"), ("drilling.py", "Bernoulli")}
-    assert found == {("scan.py", "Circle"), ("simulation.py", "Circle"), *own}
+    assert found - {("ratios.py", "Rectangle")} == {("scan.py", "Circle"), ("simulation.py", "Circle"), *own}

@@ -186,7 +186,9 @@ def test_the_command_line_carries_the_remedies(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("design", [remedies.DESIGNS[each] for each in (1, 7, 10, 13, 15)], ids=lambda each: each.setting)
+@pytest.mark.parametrize(
+    "design", [remedies.DESIGNS[each] for each in (1, 7, 10, 13, 15)], ids=lambda each: each.setting
+)
 def test_a_remedy_holds_false_signals_down(design):
     rates = measuring.measure(design, 150, seed=1).set_index("figure")
     assert rates.low["false, remedy"] < 0.07

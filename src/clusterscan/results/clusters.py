@@ -208,8 +208,8 @@ class Clusters(Recorded, gpd.GeoDataFrame):
         --------
         >>> import clusterscan as cs
         >>> clusters = cs.scan(cs.datasets.load("nc_sids"), cs.Poisson("deaths74", population="births74"), seed=1)
-        >>> list(clusters.drill_down())
-        [1, 2]
+        >>> list(clusters.drill_down())  # cluster 2 is a single county
+        [1]
         """
         extents_of(each := distinct(self))
         if not len(record_of(self).maxima):

@@ -115,7 +115,7 @@ def plain_text(result: pd.DataFrame, own: list[str] | None = None) -> str | None
     shown = np.array([not isinstance(kind, GeometryDtype) for kind in table.dtypes], dtype=bool)
     if own:
         shown &= table.columns.isin([*table.columns[:1], *own])
-    if not len(table) or not shown.any():
+    if not len(table) or not shown.any() or (shown.all() and not noted(result) and "..." not in repr(table)):
         return None
     text = table.loc[:, shown].to_string(
         max_rows=pd.get_option("display.max_rows"),
