@@ -26,7 +26,8 @@ def main(reference: str, repeats: str = "3") -> None:
         "us_poisson": {
             '`direction="low"`': {"direction": "low"},
             '`min_rr=1.5, risk="obs_exp"`': {"min_rr": 1.5, "risk": "obs_exp"},
-            "`dispersion=2`": {"model": replace(rates, dispersion=2)},
+            '`dispersion="estimate"`': {"model": replace(rates, dispersion="estimate")},
+            '`dispersion="spatial"`': {"model": replace(rates, dispersion="spatial")},
             "Two streams": {"model": [rates, replace(rates, cases="others")]},
             '`max_share="10% of others"`': {"max_share": "10% of others"},
             "`Flexible(300, restrict=0.01)`": {"window": cs.Flexible(300, restrict=0.01)},
@@ -34,7 +35,7 @@ def main(reference: str, repeats: str = "3") -> None:
         "colorado_space_time": {
             "`adjust_places=True`": {"model": replace(monthly, adjust_places=True)},
             '`trend="stratified"`': {"model": replace(monthly, trend="stratified")},
-            "`dispersion=2`": {"model": replace(monthly, dispersion=2)},
+            '`dispersion="estimate"`': {"model": replace(monthly, dispersion="estimate")},
             "`purely_spatial`, `purely_temporal`": {"purely_spatial": True, "purely_temporal": True},
             "`starts_between`": {"time": replace(time, starts_between=("2000-01-01", "2003-12-31"))},
         },

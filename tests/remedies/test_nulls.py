@@ -11,7 +11,7 @@ from scipy import stats
 
 import clusterscan as cs
 from clusterscan.engine.nulls.randomness import streams
-from clusterscan.engine.nulls.varied import VariedCounts, VariedShares
+from clusterscan.engine.nulls.varied import VariedCounts, VariedShares, inverse_gaussian
 from clusterscan.models.dispersion.clumps import clumps_of
 from clusterscan.results.access import record_of
 
@@ -187,3 +187,21 @@ def test_late_reports_shuffle_dates_evenly_among_what_could_have_been_seen():
     assert (
         stats.chisquare([drawn[key] for key in exact], [4000 * n / len(tables) for n in exact.values()]).pvalue > 0.001
     )
+
+
+@pytest.mark.parametrize("total", [3, 60, 200, 5000, 10**9])
+def test_varied_counts_are_multinomial_within_each_group(total):
+    means, group = np.array([1.0, 5, 0, 2, 7, 3]), np.array([1, 0, 1, 1, 0, 1])
+    drawn = VariedCounts(means, group, np.array([7, total]), 6).draw(streams((1,), range(4000)))[:, 0]
+    assert (drawn[group == 0].sum(axis=0) == 7).all() and (drawn[group == 1].sum(axis=0) == total).all()
+    assert not drawn[2].any()
+    for cell in (0, 3, 5):
+        law = stats.binom(total, means[cell] / 6)
+        spread = law.cdf(drawn[cell]) - np.random.default_rng(cell).random(4000) * law.pmf(drawn[cell])
+        assert stats.kstest(spread, "uniform").pvalue > 0.001
+
+
+@pytest.mark.parametrize("variance", [0.01, 1, 300])
+def test_risks_are_inverse_gaussian(variance):
+    drawn = inverse_gaussian(np.full(20_000, float(variance)), np.random.default_rng(1))
+    assert stats.kstest(drawn, stats.invgauss(variance, scale=1 / variance).cdf).pvalue > 0.001

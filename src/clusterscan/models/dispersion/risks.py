@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ...engine.nulls.varied import inverse_gaussian
 from ...errors import InputError
 from ...study import options
 from ...study.layout import sums
@@ -84,7 +85,9 @@ def _drawn(belief: Belief, units: CellCounts, cells: np.ndarray | float, random:
     if np.isfinite(units.people[0]):
         variance *= np.maximum(units.people - mean, 1e-9) / np.maximum(units.people - cells, 1)
     # A gamma risk makes clumps. Risks that vary by a share tend to have the longer tail of the inverse Gaussian.
-    return random.wald(1, 1 / variance) if belief.power[member] else random.standard_gamma(1 / variance) * variance
+    if belief.power[member]:
+        return inverse_gaussian(variance, random)
+    return random.standard_gamma(1 / variance) * variance
 
 
 def risks_of(
