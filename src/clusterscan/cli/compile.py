@@ -40,7 +40,7 @@ def compile_all(announce: Callable[[str], object] = lambda _: None) -> None:
             for analysis in analyses:
                 analysis()
     announce("the models' other options")
-    for name in filter(lambda name: name[0].isupper(), cs.__all__):
+    for name in [each for each in dir(cs) if each[0].isupper()]:
         getattr(cs, name)  # A model's file loads on first use.
     for callback in Callback.instances:
         _ = callback.address
@@ -65,7 +65,8 @@ def _kinds() -> Iterator[tuple[str, list[Callable[[], object]]]]:
         job: Any = record_of(sids()).analysis.stage.job
         compile_formats(job.null, job.windows.chains(np.arange(1)))
 
-    yield "scans of counts", [sids, lanes]
+    varied = cs.Poisson("deaths74", population="births74", dispersion=2)
+    yield "scans of counts", [sids, lanes, partial(cs.scan, counties, varied, **_FEW)]
     models = [cs.Bernoulli("young"), cs.Bernoulli("one", population="people"), cs.Ordinal("band"), cs.Normal("age")]
     models += [cs.BetaBernoulli("young", odds_ratio=3, variance=0.8), cs.Exponential("age")]
     yield "scans of labels and values", [partial(scan, model) for model in models]
