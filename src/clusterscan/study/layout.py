@@ -46,7 +46,8 @@ class Study:
         """An id for each location: the first in sorted order, so that row order does not matter."""
         rows = np.flatnonzero(self.place >= 0)
         if len(rows) > len(self.space):
-            rank = columns.labels(self.ids.astype(object).fillna("").to_frame("id"), "id")[0][rows]
+            ids = np.where(self.ids.isna(), "", self.ids.to_numpy(dtype=object))
+            rank = columns.labels(pd.DataFrame({"id": ids}, dtype=object), "id")[0][rows]
             rows = rows[np.argsort(-rank, kind="stable")]
         first = np.empty(len(self.space), dtype=np.intp)
         first[self.place[rows]] = rows
