@@ -80,4 +80,4 @@ def test_an_awkward_result_can_be_told_and_exported(name, shape, tmp_path):
         assert loaded.summary() == result.summary()
         assert loaded.members.to_numpy().tolist() == result.members.to_numpy().tolist()
     else:
-        assert len(cs.read(file)) == len(result)
+        assert len(cs.read(file, layer="risk_surface" if name.endswith("surface") else None)) == len(result)
