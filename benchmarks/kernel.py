@@ -30,7 +30,7 @@ def add_rows(chunks: np.ndarray, members: np.ndarray, total: np.ndarray) -> None
             for lane in range(0, width, v.LANE_STEP):
                 held = v.load(v.at(v.pointer(total), lane), counts)
                 for step in range(first, min(first + RUN, len(members))):
-                    held = v.add(held, v.load(v.at(counts, v.pointer(members)[step] * width + lane), counts))
+                    held += v.load(v.at(counts, v.pointer(members)[step] * width + lane), counts)
                 v.store(v.at(v.pointer(total), lane), held)
 
 
