@@ -1,10 +1,13 @@
 """Lanes of every width against the plain kernel, on counts made to reach their limits."""
 
+import itertools
+from functools import partial
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
-from numpy import float32, float64, int8, int16
+from numpy import float32, int8, int16, int32
 
 import clusterscan as cs
 from clusterscan.engine import job, packing
@@ -13,6 +16,7 @@ from clusterscan.engine.threads import Progress, Threads
 from clusterscan.results.access import record_of
 
 MODEL = cs.Poisson("cases", population="people")
+ROUNDED = (int32, int32)
 STOP = np.zeros(1, dtype=np.uint8)
 
 
@@ -47,6 +51,58 @@ def test_the_bounds_on_skewed_values_change_no_maximum(model, skew, direction):
     with Threads(1, Progress(False)) as threads:
         work.visit(threads, None, lanes)
     np.testing.assert_array_equal(lanes.maxima, work.maxima((1,), range(40), STOP))
+
+
+@pytest.mark.parametrize("time", [None, cs.Time("t", "step", max_length=4)], ids=repr)
+@pytest.mark.parametrize("model", [cs.Exponential("x"), cs.Normal("y"), cs.Normal("y", weights="x")], ids=repr)
+def test_the_coarsest_rounding_changes_no_maximum(model, time, monkeypatch):
+    random = np.random.default_rng(5)
+    columns = {"x": random.lognormal(0, 1, 900), "y": random.normal(size=900), "t": random.integers(0, 8, 900)}
+    gdf = line(250).iloc[np.arange(900) % 250].reset_index(drop=True).assign(**columns)
+    work = job_of(gdf, model, window=cs.Circle(0.9, centers=[(0, 0), (90, 0), (400, 0)]), time=time, direction="both")
+    monkeypatch.setattr(packing, "_rounded", lambda *_: packing.Format(unit=2))
+    with Threads(1, Progress(False)) as threads:
+        lanes = job.Lanes(Draws(work.null, [packing.tile_of(work.null.draw((1,), range(70)))], 10**9), 0.0)
+        work.visit(threads, None, lanes)
+    np.testing.assert_array_equal(lanes.maxima, work.maxima((1,), range(70), STOP))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        cs.Multinomial("kind"),
+        cs.Multinomial("kind", strata=["out"]),
+        cs.Ordinal("kind"),
+        cs.Exponential("x"),
+        cs.Exponential("x", censored="out"),
+    ],
+    ids=repr,
+)
+def test_no_set_of_people_scores_above_its_ceiling(model):
+    kind, x = [0, 0, 0, 1, 1, 1, 1, 2, 2, 2], [0.01, 0.02, 0.02, 0.5, 1, 1, 3, 8, 9, 40]
+    problem = job_of(line(10, kind=kind, x=x, out=np.arange(10) % 3 == 2), model).problem
+    base, highest = problem.grid.base, np.zeros(11)
+    for inside in np.array(list(itertools.product([False, True], repeat=10))):
+        value = problem.score(problem.observed[inside].sum(axis=0), base[inside].sum(axis=0), base.sum(axis=0))
+        highest[inside.sum()] = max(highest[inside.sum()], value)
+    ceilings = problem.ceilings[:-1]
+    assert (highest[: len(ceilings)] <= ceilings * (1 + 1e-12)).all()
+    assert highest[2] > ceilings[2] / 4
+
+
+@pytest.mark.parametrize("model", [cs.Multinomial("kind"), cs.Exponential("x")], ids=repr)
+def test_scouts_and_ceilings_change_no_result(model, monkeypatch):
+    random = np.random.default_rng(7)
+    gdf = line(300, kind=random.integers(0, 3, 300), x=random.lognormal(0, 2, 300))
+    scan = partial(cs.scan, gdf, model, window=cs.Circle(0.04), replicates=60, seed=1, n_jobs=2)
+    monkeypatch.setattr(job.allowance, "left", 0)
+    found = scan()
+    work = record_of(found).analysis.stage.job
+    assert len(work._scouts(work.windows.groups(4), 2)[0]) == 4
+    assert work.null.ceilings[1] < 0.99 * found.simulated.min()
+    monkeypatch.setattr(job.Job, "in_lanes", False)
+    pd.testing.assert_frame_equal(expected := scan(), found)
+    np.testing.assert_allclose(found.simulated, expected.simulated, rtol=1e-10)
 
 
 @pytest.mark.parametrize("time", [None, cs.Time("t", "step", max_length=3, prospective=True)], ids=repr)
@@ -85,7 +141,7 @@ def formats(work, datasets, breadth=1):
     plain = [work.search(each, np.array([np.inf]), STOP)["statistic"].max() for each in np.moveaxis(datasets, 2, 0)]
     assert max(plain) > 0
     np.testing.assert_allclose(lanes.maxima[1:], plain, rtol=1e-10)
-    return [(form.stored, form.summed, form.unit) for form in (before, lanes.draws.packed.form)]
+    return [(form.stored, form.summed, form.unit)[: 3 - form.is_rounded] for form in (before, lanes.draws.packed.form)]
 
 
 @pytest.mark.parametrize("direction", ["high", "low"])
@@ -102,8 +158,8 @@ def formats(work, datasets, breadth=1):
         (10**5, 999, (int16, int16, 16), (int16, float32, 16)),
         (10**5, 1_000, (int16, int16, 8), (int16, float32, 8)),
         (10**5, 15_998, (int16, int16, 1), (int16, float32, 1)),
-        (10**5, 15_999, (float64, float64, 1), None),
-        (2**33, 10**5, (float64, float64, 1), None),
+        (10**5, 15_999, ROUNDED, None),
+        (2**33, 10**5, ROUNDED, None),
     ],
 )
 def test_counts_at_each_boundary(mean, stray, packed, swept, direction):
@@ -122,7 +178,7 @@ def test_counts_at_each_boundary(mean, stray, packed, swept, direction):
         (300, 3, (int8, int16, 16), (int8, int16, 16)),
         (1500, 3, (int8, int16, 16), (int16, float32, 16)),
         (300, 9_000, (int16, int16, 1), (int16, float32, 1)),
-        (1500, 15_000, (int16, int16, 1), (float64, float64, 1)),
+        (1500, 15_000, (int16, int16, 1), ROUNDED),
     ],
 )
 def test_long_runs_that_wrap_round_are_mended(count, stray, packed, swept, direction):
@@ -134,7 +190,7 @@ def test_long_runs_that_wrap_round_are_mended(count, stray, packed, swept, direc
 
 
 @pytest.mark.parametrize("prospective", [False, True])
-@pytest.mark.parametrize(("stray", "swept"), [(2, int16), (5_000, float64)])
+@pytest.mark.parametrize(("stray", "swept"), [(2, int16), (5_000, int32)])
 def test_a_location_that_strays_for_many_periods_widens_the_lanes(stray, swept, prospective, monkeypatch):
     monkeypatch.setattr("clusterscan.engine.problem._RUNS_PER_PERIOD", np.inf)
     table = pd.DataFrame({"id": np.arange(40) % 2, "t": np.arange(40) // 2, "cases": 20_000})

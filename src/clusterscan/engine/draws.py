@@ -25,7 +25,7 @@ _MANY_CELLS, _FEW_PEOPLE = 2**15, 15
 def bytes_per_lane(problem: Additive) -> int:
     observed = problem.observed
     if (observed != np.floor(observed)).any():
-        return 8 * observed.size
+        return 12 * observed.size
     if problem.series and problem.rare:
         return 12 * int(observed.sum())
     return observed.size * (1 if _in_place(problem) else 2)
@@ -60,7 +60,8 @@ def drawn(problem: Additive, seed: tuple[int, ...], replicates: range, breadth: 
 def compile_formats(problem: Additive, chains: Chains) -> None:
     """Compile the sweep for every type of lane. Any problem will do."""
     for form in (Format(np.int8, np.int16), Format(np.int16, np.int16), Format(np.int16, np.float32), Format()):
-        packed = Packed(np.zeros((1, *problem.observed.shape, LANE_STEP), form.stored), 0 * problem.observed, form)
+        lanes = np.zeros((1, *problem.observed.shape, LANE_STEP), form.stored)
+        packed = Packed(lanes, 0 * problem.observed, form, lanes.astype(float) if form.is_rounded else lanes)
         sweep(problem, chains, np.zeros(0, dtype=np.int64), packed, np.zeros(LANE_STEP), np.zeros(1, dtype=np.uint8))
 
 
@@ -92,4 +93,4 @@ class Draws:
                 return best[: self.count]
             with self._lock:
                 if self.packed is packed:
-                    self.packed = widened(packed, steps=outcome == STEP_TOO_LARGE)
+                    self.packed = widened(problem.grid, packed, steps=outcome == STEP_TOO_LARGE)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 #: Sums wrap round or lose digits beyond twice their reach. If no step is further, none does so unseen.
-REACH = {np.int16: 16_000, np.float32: 8_000_000, np.float64: np.inf}
+REACH = {np.int16: 16_000, np.float32: 8_000_000, np.int32: 2**31 - 1}
 _UNITS, _BYTE_UNITS, _LARGEST_BYTE_STEP = (16, 8, 4, 2, 1), (16, 8, 4), 60
 # In standard deviations: room for a whole window, for a location over several periods, and for one run.
 _WINDOW_ROOM, _LOCATION_ROOM, _RUN_ROOM = 8, 7, 4
@@ -19,18 +19,23 @@ _FULL_RUN, _SHORT_RUN = 48, 12
 class Format:
     """Lanes are `stored` in one type and `summed` along a chain in another. No location's lane is beyond ±`step`.
 
-    `variance` is that of the counts, for each unit of a window's scale.
+    `variance` is that of the counts, for each unit of a window's scale. Values that fit no narrower type are rounded to
+    32 bits, at a `unit` so small that no sum can overflow.
     """
 
-    stored: Any = np.float64
-    summed: Any = np.float64
-    unit: int = 1
-    step: float = np.inf
+    stored: Any = np.int32
+    summed: Any = np.int32
+    unit: float = 1
+    step: float = REACH[np.int32]
     variance: float = 0.0
 
     @property
+    def is_rounded(self) -> bool:
+        return self.stored is np.int32
+
+    @property
     def widest(self) -> float:
-        return np.inf if self.stored is np.float64 else np.iinfo(self.stored).max
+        return np.iinfo(self.stored).max
 
     @property
     def safe(self) -> float:
@@ -47,8 +52,8 @@ class Format:
         return (self.safe / _RUN_ROOM / self.unit) ** 2 / max(self.variance, 1e-300)
 
 
-def narrowest(stray: float, variance: float, scales: np.ndarray, several_periods: bool) -> Format:
-    """A guess, which the sweep widens if it proves too narrow.
+def narrowest(stray: float, variance: float, scales: np.ndarray, several_periods: bool) -> Format | None:
+    """A guess, which the sweep widens if it proves too narrow. None if the counts will have to be rounded.
 
     No cell's count is further than `stray` from its mean. `scales` are the locations', over the longest run of periods.
     """
@@ -68,4 +73,4 @@ def narrowest(stray: float, variance: float, scales: np.ndarray, several_periods
     for unit in _UNITS:
         if max(stray, window) * unit + 2 <= narrow:
             return Format(np.int16, np.int16, unit, narrow, variance)
-    return Format(np.int16, np.float32, 1, narrow, variance) if stray + 2 <= narrow else Format()
+    return Format(np.int16, np.float32, 1, narrow, variance) if stray + 2 <= narrow else None

@@ -21,6 +21,7 @@ _SHARE_OF_MEMORY = 0.2
 _MOST_LANES, _MOST_SINGLY = 1024, 128
 _TASKS_PER_THREAD, _MOST_TASKS = 4, 2048
 _INTERVALS_PER_TASK, _EFFORT_PER_TASK = 128, 3e10
+_CENTERS_PER_SCOUT, _SCOUTED_DISTANCES = 25, 2**20
 _NO_LIMIT = np.array([np.inf])
 
 
@@ -157,7 +158,9 @@ class Job:
             fewest = max(fewest, min(int(effort / _EFFORT_PER_TASK), _MOST_TASKS))
         groups = self.windows.groups(-(-fewest // cuts))
         cuts = min(cuts, max(_MOST_TASKS // len(groups), 1))
+        scouts, groups = self._scouts(groups, threads.count) if lanes else ([], groups)
         tasks = [(centers, some) for centers in groups for some in np.array_split(ends, cuts)]
+        tasks += [(centers, ends) for centers in scouts]
 
         floors = np.full((self.windows.count, 0 if limits is None else len(limits)), self.problem.floor)
 
@@ -184,6 +187,19 @@ class Job:
             if best is not None:
                 found[centers] = _better(found[centers], best)
         return within_limits(found)
+
+    def _scouts(self, groups: list[np.ndarray], threads: int) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """A few centres from all over the map, to be taken last to first, and the groups without them.
+
+        They bring the lanes near their maxima at little cost, and high maxima rule out more of the other windows.
+        """
+        # Scattered centres share no short list of neighbours, so each chain ranks all the locations.
+        most = threads * _SCOUTED_DISTANCES // max(len(self.sizes) * len(self._samples[0].owner), 1)
+        order = np.random.default_rng(0).permutation(np.concatenate(groups)[::_CENTERS_PER_SCOUT])[:most]
+        if len(order) < 4 * threads:
+            return [], groups
+        scouts = [*np.array_split(order[2 * threads :], threads), *np.array_split(order[: 2 * threads], threads)]
+        return scouts, [rest for group in groups if len(rest := group[~np.isin(group, order)])]
 
     def episodes(self, threads: Threads, limit: float, floor: float) -> np.ndarray:
         """Each centre's best window for every run of periods, where that is above `floor`."""

@@ -46,7 +46,7 @@ class _VectorModel(models.PrimitiveModel):
 
 def _width(dtype: Any) -> int:
     """As many lanes as leave a total, a peak and a trough in the registers of AVX2."""
-    return LANE_STEP // 4 if _is_float(dtype) else LANE_STEP
+    return LANE_STEP if dtype.bitwidth <= 16 else LANE_STEP // (4 if _is_float(dtype) else 2)
 
 
 def _is_float(kind: Any) -> bool:

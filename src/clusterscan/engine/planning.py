@@ -17,11 +17,12 @@ _LONGEST_RUN = 48
 _GROWTH, _GROWTH_OF_SEVERAL, _LEEWAY = 1.22, 1.12, 0.05
 # Neighbouring centres reach the same locations at about the same step. So long chains take turns, this many steps
 # each, and the rows in use stay in the cache however many locations there are.
-_TURN = 1024
+_TURN = 192
 _PLAN_BYTES, _SHORT_PLAN_BYTES = 2**22, 2**15
 
 _RUN = np.dtype(
     [
+        ("origin", "i4"),  # Its chain's first step.
         ("first", "i4"),  # Its steps, from first up to stop.
         ("stop", "i4"),
         ("before", "i4"),  # Which of the lanes' sums it starts from, and which it writes. Number 0 is all zeros.
@@ -48,15 +49,13 @@ class Plan(NamedTuple):
     offsets: np.ndarray  # [run, channel, (CENTER before the run, LEAST_DRIFT and MOST_DRIFT in it)]
     scale: np.ndarray  # [step of one chain]: running sums of column 0
     drift: np.ndarray  # [channel, (centre, drift)]: running sums
-    drifts: np.ndarray  # [channel, step]: after each step, if the lanes are floats
-    steps: int  # Of `drifts`.
     turns: np.ndarray  # [turn + 1]
     turn_count: int
     chain_count: int
     growth: float
 
 
-def plan_for(chains: Chains, columns: int, channels: int, reused: bool, floating: bool) -> tuple[Plan, int]:
+def plan_for(chains: Chains, columns: int, channels: int, reused: bool, rounded: bool) -> tuple[Plan, int]:
     """Room for some of the chains, and how many of the lanes' sums they need. A plan used once should stay small."""
     lengths = np.diff(chains.starts)
     longest, steps = int(lengths.max(initial=0)), len(chains.members)
@@ -73,19 +72,20 @@ def plan_for(chains: Chains, columns: int, channels: int, reused: bool, floating
         offsets=np.empty((runs, channels, 3)),
         scale=np.empty(longest),
         drift=np.empty((channels, 2)),
-        drifts=np.empty((channels, steps * floating)),
-        steps=steps * floating,
         turns=np.empty(longest // _TURN + 2, dtype=np.int32),
         turn_count=longest // _TURN + 1,
         chain_count=len(lengths),
-        growth=_GROWTH if channels == 1 or floating else _GROWTH_OF_SEVERAL,
+        growth=_GROWTH if channels == 1 or rounded else _GROWTH_OF_SEVERAL,
     )
     return plan, 3 + 2 * int(np.count_nonzero(lengths > _TURN))
 
 
 @helper
-def _lay_out(chains: Chains, chain: int, slab: Slab, plan: Plan, origin: int) -> int:
-    """List a chain's steps from `origin` on, leaving out locations that can hold nothing. Returns their number."""
+def _lay_out(chains: Chains, chain: int, slab: Slab, plan: Plan, origin: int, smallest: float) -> int:
+    """List a chain's steps from `origin` on, and return their number.
+
+    Locations that can hold nothing are left out, as are windows whose scale is below `smallest`.
+    """
     first, columns = chains.starts[chain], slab.columns
     members, closes = at(chains.members, first), at(chains.closes, first)
     slots, place, scales = slab.slot, slab.base, plan.scale
@@ -99,7 +99,11 @@ def _lay_out(chains: Chains, chain: int, slab: Slab, plan: Plan, origin: int) ->
             steps += 1
         elif steps:
             closed[steps - 1] |= closes[step]
-    return steps
+    for step in range(steps):
+        if scales[step] >= smallest:
+            return steps
+        closed[step] = 0
+    return 0
 
 
 @helper
@@ -136,8 +140,6 @@ def _sum_run(grid: Grid, slab: Slab, plan: Plan, run: int, first: int, stop: int
         for step in range(first, stop):
             center += centers[row[step] * channels]
             drift += means[row[step] * columns] * factor - centers[row[step] * channels]
-            if plan.steps:
-                plan.drifts[channel * plan.steps + step] = drift
             least, most = drift if drift < least else least, drift if drift > most else most
         running[2 * channel], running[2 * channel + 1] = center, drift
         offsets[LEAST_DRIFT], offsets[MOST_DRIFT] = least, most
@@ -145,7 +147,7 @@ def _sum_run(grid: Grid, slab: Slab, plan: Plan, run: int, first: int, stop: int
 
 @helper
 def plan_chains(
-    chains: Chains, chain: int, grid: Grid, slab: Slab, plan: Plan, unit: float, stretch: float
+    chains: Chains, chain: int, grid: Grid, slab: Slab, plan: Plan, unit: float, stretch: float, smallest: float
 ) -> tuple[int, int]:
     """Plan as many chains as fit, from `chain` on. Returns the next chain and the number of runs.
 
@@ -154,7 +156,7 @@ def plan_chains(
     columns, starts, scale = slab.columns, chains.starts, plan.scale
     runs, origin, long_chains = 0, 0, 0
     while chain < plan.chain_count and runs + starts[chain + 1] - starts[chain] <= len(plan.runs):
-        steps, first, before = _lay_out(chains, chain, slab, plan, origin), 0, 0
+        steps, first, before = _lay_out(chains, chain, slab, plan, origin, smallest), 0, 0
         long_chains += steps > _TURN
         pair, closed = 2 * long_chains if steps > _TURN else 0, at(plan.closed, origin)
         for item in range(2 * slab.channels):
@@ -162,7 +164,7 @@ def plan_chains(
         while first < steps:
             last, run = _run_end(scale, closed, first, steps, plan.growth, stretch), plan.runs[runs]
             run.first, run.stop, run.turn, run.tested = origin + first, origin + last + 1, first // _TURN, closed[first]
-            run.before, run.after = before, pair + 1 + (before & 1)
+            run.origin, run.before, run.after = origin, before, pair + 1 + (before & 1)
             run.weight, run.scale = chains.weight[chain], 0.0
             base = at(plan.base, 3 * runs * columns)
             for column in range(columns):

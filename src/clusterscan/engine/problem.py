@@ -75,6 +75,8 @@ class Part:
     floor: float = 0.0
     #: Whether the bound takes a negative stray, which says that a channel stayed that far on its mean's other side.
     signed: bool = False
+    #: [scale]: no window with up to this scale scores more, if scales are whole. Small windows are then passed over.
+    ceilings: Sequence[float] = ()
 
 
 class Additive(Problem):
@@ -83,6 +85,7 @@ class Additive(Problem):
     def __init__(self, parts: Sequence[Part], locations: int, timeline: Timeline, direction: int) -> None:
         self.timeline, self.floor, self._direction = timeline, parts[0].floor, direction
         self.everywhere = np.arange(locations)
+        self.ceilings = np.append(parts[0].ceilings if len(parts) == 1 else (), np.inf)
         self._nulls = [part.null for part in parts]
         self._terms = np.concatenate([part.terms for part in parts], dtype=float)
         # Several parts share a scale column of their own, in front.

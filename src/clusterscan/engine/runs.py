@@ -36,6 +36,8 @@ class Scratch(NamedTuple):
     targets: np.ndarray  # [lane of any chunk]: what its bound has to beat
     roots: np.ndarray  # [lane of any chunk]: √(target / ceiling) in 15 bits
     exact: np.ndarray  # [channel and column], or an envelope
+    reached: np.ndarray  # [lane]: the step before which a rounded lane's last walk ended...
+    walked: np.ndarray  # [lane, channel]: ...and its exact sums there
 
 
 class Leg(NamedTuple):
@@ -43,17 +45,24 @@ class Leg(NamedTuple):
 
     number: int
     origin: int  # The chunk's first lane.
+    periods: int  # In the slab.
     counts: Pointer  # [slot, channel, lane]
+    exact: Pointer  # The same before any rounding.
     before: Pointer  # [channel, lane]: the chain's sums before the run...
     after: Pointer  # ...and after it
 
 
 class _Range(NamedTuple):
-    """How far a vector of lanes went in a run. Floats have no centres, so their peak and trough are about the mean."""
+    """How far a vector of lanes went in a run."""
 
     peak: Vector
     trough: Vector
     wrapped: int  # A bit for each lane that may have wrapped round.
+
+
+@helper
+def is_rounded(counts: Pointer) -> bool:
+    return v.item_bytes(counts) > 2
 
 
 @helper
@@ -66,20 +75,13 @@ def within(highest: Vector, lowest: Vector, reach: float) -> bool:
 def _add_run(slab: Slab, plan: Plan, scratch: Scratch, leg: Leg, channel: int, lane: int, start: float) -> _Range:
     """Take one vector of lanes through a run. The run's own peak is at least `start`."""
     run, stride, lane = plan.runs[leg.number], slab.channels * scratch.lanes, channel * scratch.lanes + lane
-    counts, rows, drifts = (
-        at(leg.counts, lane),
-        at(plan.row, run.first),
-        at(plan.drifts, channel * plan.steps + run.first),
-    )
+    counts, rows = at(leg.counts, lane), at(plan.row, run.first)
     held, zero = v.load(at(leg.before, lane), counts), v.filled(v.load(counts, counts), 0)
     alike = v.item_bytes(counts) == v.item_bytes(leg.before)
     total, peak, trough = v.convert(held, zero) if alike else zero, zero + start, zero - start
-    # The compiler cannot see that this is constant, so it gives the drift to the processor's idle multipliers.
-    minus_one = v.convert(v.load(scratch.sums, counts), zero) - 1
     for step in range(run.stop - run.first):
         total += v.load(at(counts, rows[step] * stride), counts)
-        stray = total + minus_one * drifts[step] if v.item_bytes(counts) == 8 else total
-        peak, trough = v.larger(peak, stray), v.smaller(trough, stray)
+        peak, trough = v.larger(peak, total), v.smaller(trough, total)
     if alike:
         v.store(at(leg.after, lane), v.convert(total, held))
         return _Range(v.convert(peak, held), v.convert(trough, held), 0)
@@ -93,13 +95,13 @@ def advance(grid: Grid, slab: Slab, plan: Plan, scratch: Scratch, leg: Leg) -> b
     """Add a run to all channels, and note how far each lane strayed from its mean. False if the sums overflowed."""
     channels, lanes, above, suspects = slab.channels, scratch.lanes, scratch.strays, scratch.suspects
     highest = lowest = v.load(scratch.sums, leg.counts)
-    whole, per_count = v.item_bytes(leg.counts) < 8, 1 / scratch.unit
+    run, per_count = plan.runs[leg.number], 1 / scratch.unit
+    slack = _SLACK + is_rounded(leg.counts) * (run.stop - run.origin) * leg.periods  # Rounding moves a cell by under 1.
     for block in range(lanes // LANE_STEP):
         suspects[block] = 0
     for channel in range(channels):
         least, offsets = grid.least_strays[channel], at(plan.offsets, 3 * (leg.number * channels + channel))
-        lift = (_SLACK - offsets[LEAST_DRIFT]) * per_count if whole else 0.0
-        drop = (_SLACK + offsets[MOST_DRIFT]) * per_count if whole else 0.0
+        lift, drop = (slack - offsets[LEAST_DRIFT]) * per_count, (slack + offsets[MOST_DRIFT]) * per_count
         for lane in range(0, lanes, v.width(leg.counts)):
             item = channel * lanes + lane
             peak, trough, wrapped = _add_run(slab, plan, scratch, leg, channel, lane, -scratch.widest)
@@ -107,7 +109,7 @@ def advance(grid: Grid, slab: Slab, plan: Plan, scratch: Scratch, leg: Leg) -> b
             v.store(at(above, channels * lanes + item), v.larger(v.convert(trough, above) * -per_count + drop, least))
             highest, lowest = v.larger(highest, peak), v.smaller(lowest, trough)
             suspects[lane >> 6] |= wrapped
-    return within(highest, lowest, scratch.reach) or not whole
+    return within(highest, lowest, scratch.reach)
 
 
 @helper

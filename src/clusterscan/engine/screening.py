@@ -7,7 +7,7 @@ from .cells import Slab
 from .compiling import helper
 from .lanes import LANE_STEP, Pointer, at
 from .planning import CEILING, CENTER, FIRST, Plan
-from .runs import Leg, Scratch
+from .runs import Leg, Scratch, is_rounded
 from .scoring import Scorer, add_bounds, score
 
 _MARGIN = 1e-3  # Bounds are float32, so they are compared with a little less than the maximum.
@@ -32,19 +32,34 @@ def suspect_by_bound(slab: Slab, scorer: Scorer, plan: Plan, scratch: Scratch, l
 
 
 @helper
+def _catch_up(slab: Slab, plan: Plan, scratch: Scratch, leg: Leg, lane: int) -> None:
+    """A rounded lane's exact sums before a run: from where it last walked, if that was in the same chain."""
+    run, channels, reached = plan.runs[leg.number], slab.channels, scratch.reached[lane]
+    resumed = run.origin < reached <= run.first
+    for channel in range(channels):
+        total = scratch.walked[lane * channels + channel] if resumed else 0.0
+        for step in range(reached if resumed else run.origin, run.first):
+            total += leg.exact[(plan.row[step] * channels + channel) * scratch.lanes + lane]
+        scratch.exact[channel] = scratch.walked[lane * channels + channel] = total
+    scratch.reached[lane] = run.first
+
+
+@helper
 def _walk(slab: Slab, scorer: Scorer, plan: Plan, scratch: Scratch, leg: Leg, lane: int, floor: float) -> float:
     """One lane's best statistic above `floor` in a run, or -inf.
 
     With an envelope, a window has to be far enough above its mean, and to have gained a case.
     """
-    counts, before, after = at(leg.counts, lane), at(leg.before, lane), at(leg.after, lane)
+    counts, before, after = at(leg.exact, lane), at(leg.before, lane), at(leg.after, lane)
     channels, lanes, columns, per_count = slab.channels, scratch.lanes, slab.columns, 1 / scratch.unit
-    run, exact = plan.runs[leg.number], scratch.exact
+    run, exact, rounded = plan.runs[leg.number], scratch.exact, is_rounded(counts)
     base, offsets = at(exact, channels), at(plan.offsets, 3 * leg.number * channels)
     rise = scratch.roots[leg.origin + lane] * run.scale * per_count / 65536 if run.scale > 0 else -np.inf
     for column in range(columns):
         base[column] = plan.base[3 * leg.number * columns + column]
-    for channel in range(channels):
+    if rounded:
+        _catch_up(slab, plan, scratch, leg, lane)
+    for channel in range(0 if rounded else channels):
         exact[channel] = (before[channel * lanes] + offsets[3 * channel + CENTER]) * per_count
         after[channel * lanes] = before[channel * lanes]
     found = scored = -np.inf
@@ -54,8 +69,11 @@ def _walk(slab: Slab, scorer: Scorer, plan: Plan, scratch: Scratch, leg: Leg, la
             base[column] += slab.base[row * columns + column]
         for channel in range(channels):
             count = counts[(row * channels + channel) * lanes]
-            exact[channel] += (count + slab.values[row * channels + channel]) * per_count
-            after[channel * lanes] += count
+            if rounded:
+                exact[channel] += count
+            else:
+                exact[channel] += (count + slab.values[row * channels + channel]) * per_count
+                after[channel * lanes] += count
         if plan.closed[step] and exact[0] - base[0] * scratch.factor >= rise and (exact[0] > scored or rise < 0):
             scored = exact[0]
             value = score(scorer, exact, base, slab.whole, floor)

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import lanes as v
 from .cells import Grid, Slab, aligned, extend, slab_for, spans_to
 from .chains import Chains
 from .compiling import bare_kernel, helper
@@ -17,12 +16,17 @@ from .lanes import LANE_STEP, Pointer, at, bare, pointer
 from .packing import Packed
 from .planning import CEILING, Plan, plan_chains, plan_envelopes, plan_for
 from .problem import Additive
-from .runs import Leg, Scratch, advance, extend_lanes, rise
+from .runs import Leg, Scratch, advance, extend_lanes, is_rounded, rise
 from .scoring import HIGH, Scorer
 from .screening import set_target, suspect_by_bound, walk_marked
 
 DONE, STEP_TOO_LARGE, SUM_TOO_LARGE = range(3)
 _WALKED_PER_BOUND = 200  # With more steps than this to walk, the full bound is tried first.
+
+
+class _Lanes(NamedTuple):
+    draws: np.ndarray  # [chunk, cell, channel, lane]
+    summed: np.ndarray  # [chunk, slot, channel, lane]: over the present run of periods
 
 
 class _Scene(NamedTuple):
@@ -32,9 +36,10 @@ class _Scene(NamedTuple):
     scorer: Scorer
     plan: Plan
     scratch: Scratch
-    draws: np.ndarray  # [chunk, cell, channel, lane]
+    lanes: _Lanes
+    exact: _Lanes  # The same before any rounding.
     centers: np.ndarray  # [cell, channel]
-    summed: np.ndarray  # [chunk, slot, channel, lane]: the draws over the present run of periods
+    ceilings: np.ndarray  # As in `Part`.
     best: np.ndarray  # [lane of any chunk]
 
 
@@ -45,11 +50,15 @@ def sweep(
 
     The result is DONE, or else says what overflowed, which spoils `best`.
     """
-    grid, (draws, centers, form) = problem.grid, packed
+    grid, (draws, centers, form, exact) = problem.grid, packed
     (chunks, _, channels, lanes), columns = draws.shape, grid.base.shape[1]
     slab = slab_for(chains, grid, centers, problem.everywhere)
-    summed = draws if slab.base is grid.base else aligned((chunks, len(slab.base), channels, lanes), draws.dtype)
-    plan, sums = plan_for(chains, columns, channels, reused=chunks > 1, floating=form.stored is np.float64)
+
+    def with_sums(cells: np.ndarray) -> _Lanes:
+        timeless = slab.base is grid.base
+        return _Lanes(cells, cells if timeless else aligned((chunks, slab.slots, channels, lanes), cells.dtype))
+
+    plan, sums = plan_for(chains, columns, channels, reused=chunks > 1, rounded=form.is_rounded)
     scratch = Scratch(
         unit=float(form.unit),
         step=float(form.step),
@@ -67,18 +76,23 @@ def sweep(
         targets=aligned(best.shape, np.float32),
         roots=aligned(best.shape, form.summed),
         exact=np.zeros(channels + columns),
+        reached=np.zeros(lanes, dtype=np.int64),
+        walked=np.zeros((lanes, channels)),
     )
-    scene = _Scene(chains, grid, slab, problem.scorer(bounded=True), plan, scratch, draws, centers, summed, best)
-    return _sweep(scene, ends, stop)
+    held, scorer = with_sums(draws), problem.scorer(bounded=True)
+    given = held, with_sums(exact) if form.is_rounded else held, centers, problem.ceilings
+    return _sweep(_Scene(chains, grid, slab, scorer, plan, scratch, *given, best), ends, stop)
+
+
+@helper
+def _is_enveloped(scorer: Scorer, counts: Pointer) -> bool:
+    return scorer.enveloped and scorer.direction == HIGH and not is_rounded(counts)
 
 
 @helper
 def _sweep_run(grid: Grid, slab: Slab, scorer: Scorer, plan: Plan, scratch: Scratch, leg: Leg, best: Pointer) -> bool:
     """Take a chunk of lanes through one run. False if their sums overflowed."""
-    run, enveloped = (
-        plan.runs[leg.number],
-        scorer.enveloped and scorer.direction == HIGH and v.item_bytes(leg.counts) < 8,
-    )
+    run, enveloped = plan.runs[leg.number], _is_enveloped(scorer, leg.counts)
     count = rise(slab, plan, scratch, leg) if enveloped else scratch.lanes
     if count <= 0:
         return count == 0
@@ -93,34 +107,40 @@ def _sweep_run(grid: Grid, slab: Slab, scorer: Scorer, plan: Plan, scratch: Scra
 
 @bare_kernel
 def _sweep(scene: _Scene, ends: np.ndarray, stop: np.ndarray) -> int:
-    chains, grid, slab, scorer, plan, scratch, draws, centers, summed, best = bare(scene)
+    chains, grid, slab, scorer, plan, scratch, (draws, summed), exact, centers, ceilings, best = bare(scene)
     chunks, slots, channels, lanes = scratch.chunks, slab.slots, slab.channels, scratch.lanes
-    enveloped = scorer.enveloped and scorer.direction == HIGH and v.item_bytes(draws) < 8
     for lane in range(chunks * lanes):
         set_target(scratch, lane, best[lane], CEILING)
     for turn in range(len(ends)):
         end, weakest = pointer(ends)[turn], np.inf
         for lane in range(chunks * lanes):
             weakest = min(weakest, max(0.99 * best[lane], 0.0))
+        smallest = 0
+        while ceilings[smallest] < weakest:
+            smallest += 1
         shortest, longest = spans_to(grid, end)
         for span in range(1, longest + 1):
             period = extend(grid, centers, slab, end, span)
             if period >= 0 and not extend_lanes(grid, slab, scratch, draws, summed, period, span == 1):
                 return STEP_TOO_LARGE
+            if period >= 0 and is_rounded(draws):
+                extend_lanes(grid, slab, scratch, exact.draws, exact.summed, period, span == 1)
             chain = 0
             while chain < plan.chain_count and span >= shortest:
-                chain, runs = plan_chains(chains, chain, grid, slab, plan, scratch.unit, scratch.stretch)
-                if enveloped:
+                chain, runs = plan_chains(chains, chain, grid, slab, plan, scratch.unit, scratch.stretch, smallest)
+                if _is_enveloped(scorer, draws):
                     plan_envelopes(slab, scorer, plan, runs, scratch.unit, weakest, scratch.exact)
                 for origin in range(0, chunks * lanes, lanes):
-                    counts = at(summed, origin * slots * channels)
+                    counts, values = at(summed, origin * slots * channels), at(exact.summed, origin * slots * channels)
+                    for lane in range(lanes * is_rounded(draws)):
+                        scratch.reached[lane] = 0
                     for place in range(runs):
                         if pointer(stop)[0]:
                             return DONE
                         number = plan.order[place]
                         before = at(scratch.sums, plan.runs[number].before * channels * lanes)
                         after = at(scratch.sums, plan.runs[number].after * channels * lanes)
-                        leg = Leg(number, origin, counts, before, after)
+                        leg = Leg(number, origin, span, counts, values, before, after)
                         if not _sweep_run(grid, slab, scorer, plan, scratch, leg, best):
                             return SUM_TOO_LARGE
     return DONE

@@ -22,8 +22,9 @@ from ..engine.scoring import HIGH, LOW
 _CHORD_END = 1.5
 _CHORD_SLOPE = (0.5 - (2.5 * math.log(2.5) - 1.5) / 1.5**2) / 1.5
 _TINY, _REFINEMENTS = 1e-9, 4
-_ROOT_HALF, _LOG_2 = int(np.float32(0.5**0.5).view(np.int32)), math.log(2)
+_LOG_2 = math.log(2)
 NONE = np.inf  # The expected count of a cell that the table does not have.
+SMALL = 200  # Ceilings are listed for windows of up to this many people.
 Deviation = TypeVar("Deviation", float, Vector)
 
 
@@ -39,12 +40,13 @@ def term_above(observed: np.float32, expected: np.float32) -> np.float32:
 
     With c / e = 2ᵏ x and x near 1, log x ≤ (x − 1)(x + 5) / (4x + 2), as their difference has its only minimum at 1.
     """
-    one, tiny = np.float32(1), np.float32(1e-18)
-    bits = np.float32(v.larger(observed, tiny) / v.larger(expected, tiny)).view(np.int32)
-    power = np.int32(bits - _ROOT_HALF) >> 23
-    x = np.int32(bits - (power << 23)).view(np.float32)
-    rest = (x - one) * (x + np.float32(5)) / (np.float32(4) * x + np.float32(2))
-    return v.larger(observed, tiny) * (np.float32(np.int32(power)) * np.float32(_LOG_2) + rest + np.float32(1e-5))
+    observed, expected = v.larger(observed, np.float32(1e-15)), v.larger(expected, np.float32(1e-15))
+    bits = np.float32(expected).view(np.int32)
+    power = np.int32(np.float32(observed).view(np.int32) - bits + (1 << 22)) >> 23
+    near = np.int32(bits + (power << 23)).view(np.float32)
+    rest = (observed - near) * (observed + np.float32(5) * near)
+    rest /= near * (np.float32(4) * observed + np.float32(2) * near)
+    return observed * (np.float32(np.int32(power)) * np.float32(_LOG_2) + rest + np.float32(1e-5))
 
 
 @helper
@@ -149,4 +151,7 @@ def rate_llr(
         return -np.inf
     if not deviates(observed, expected, sign) or not qualifies(observed, expected, total, sign, min_cases, min_rr):
         return -np.inf
-    return term(observed, expected) + term(total - observed, rest)
+    inside, excess = term(observed, expected), observed - expected
+    if (inside - excess - 0.999 * floor) * rest + excess * excess < 0:  # log x ≤ x − 1 spares the second logarithm.
+        return -np.inf
+    return inside + term(total - observed, rest)

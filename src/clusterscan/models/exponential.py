@@ -18,7 +18,7 @@ from ..study import columns
 from ..study.layout import Region, Rows, Study, sums
 from ..wording import Source
 from .base import Columns, Fit, Model, Rules, count_columns, ratio
-from .bounds import rate_llr, term_above
+from .bounds import SMALL, rate_llr, term_above
 from .planting.base import Draw, Planting, Sampler, Seats
 from .planting.planted import Mark
 from .planting.values import ValuePlanting, seated
@@ -128,8 +128,18 @@ class _ExponentialFit(RateFit):
         usual = float(np.sort(self._carried[:, -1])[: len(rows) - len(rows) // _OUTLYING].sum()) / max(len(rows), 1)
         terms = np.array([self.total, rules.min_cases, rules.min_rr, share, usual, model.censored is not None])
         observed, means = sums(cell, self._carried, len(cells)), [(0, share), (0, usual)][-self._carried.shape[1] :]
-        self.part = Part(cells, observed, base, means, exponential_llr, exponential_bound, terms, null, signed=True)
+        scoring, ceilings = (exponential_llr, exponential_bound, terms), self._ceilings()
+        self.part = Part(cells, observed, base, means, *scoring, null, signed=True, ceilings=ceilings)
         self.sizes = self.by_location(cells, base[:, 0])
+
+    def _ceilings(self) -> list[float]:
+        """At best, a high window holds the shortest times and each ends in an event."""
+        if self.direction != HIGH:
+            return []
+        total, times = self.total, np.cumsum(np.sort(self._carried[:, -1])[: max(min(SMALL, int(self.total) - 1), 0)])
+        events = np.arange(1, len(times) + 1)
+        times = np.clip(times, 1e-300, events)
+        return [0, *(events * np.log(events / times) + (total - events) * np.log((total - events) / (total - times)))]
 
     def carried(self, rows: Rows) -> np.ndarray:
         model = self.model

@@ -15,7 +15,7 @@ from ...study import columns, doubts, limits
 from ...study.layout import Region, Rows, Study, strata_of, sums
 from ...wording import number
 from ..base import Columns, Rules, floats, relative_risk
-from ..bounds import NONE, add_heights, curve
+from ..bounds import NONE, SMALL, add_heights, curve
 from ..planting.base import Planting, Seats
 from ..planting.planted import Planted
 from ..words import Row, named, within_strata
@@ -62,6 +62,16 @@ def add_table_heights(above: Any, below: Any, first: Any, last: Any, terms: Any,
                 add_heights(at(above, channel), at(below, channel), up, down, 0.0, BOTH, lanes, out)
 
 
+def _ceilings(totals: np.ndarray) -> list[float]:
+    """Each person inside adds at most log(1 / the rarest share), and those outside at most their chi-square."""
+    stratum, category = np.nonzero(totals)
+    if not len(stratum):
+        return []
+    people = totals.sum(axis=1)[stratum]
+    rarity, sizes = (people / totals[stratum, category]).max(), np.arange(min(people.min(), SMALL))
+    return list(sizes * np.log(rarity) + sizes * sizes * rarity / (people.min() - sizes))
+
+
 def checked_categories(categories: Any, count: str | None) -> Hashable:
     """The `categories` keyword as one name, or a tuple of them."""
     if isinstance(categories, str) or (
@@ -100,7 +110,8 @@ class CategoryFit(TableFit):
         self.is_case, self._entries, self._stratum, self._people = people > 0, entries, stratum, people
         part = self.make_part(self.totals.shape[1], statistic, bound)
         # The totals come again as reciprocals, which spares `cannot_reach` its divisions.
-        self.part = replace(part, terms=np.append(part.terms, 1 / np.maximum(part.terms[TOTALS:], 1)))
+        terms = np.append(part.terms, 1 / np.maximum(part.terms[TOTALS:], 1))
+        self.part = replace(part, terms=terms, ceilings=_ceilings(self.totals))
 
     def _ordered(self, found: list) -> list:
         return found
