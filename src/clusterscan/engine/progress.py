@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -48,14 +49,22 @@ class Progress:
         self._line: _TerminalLine | _NotebookLine | None = None
         #: Names the settings that would shorten this work.
         self.remedy = "To shorten it, reduce replicates."
+        #: The share that an analysis within this one stands for.
+        self.inner_share = 1.0
+        self._credits: deque[float] = deque()
         self.restart()
 
     def restart(self) -> None:
         self._begun = False
         self._done, self._worked, self._seen = 0.0, 0.0, time.monotonic() - compiler.seconds
 
+    def credit(self, share: float) -> None:
+        """From any thread: another `share` is done. The next `advance` shows it."""
+        self._credits.append(share)
+
     def advance(self, share: float, under_way: float = 0.0) -> None:
         """Another `share` is done, and a further share is `under_way`."""
+        share += sum(self._credits.popleft() for _ in range(len(self._credits)))
         now, compiling = time.monotonic(), compiler.is_busy
         # Neither compiling nor the preparations before the first share say anything of the pace.
         seen, self._seen, self._done = self._seen, now - compiler.seconds, min(self._done + share, 1.0)
@@ -63,7 +72,7 @@ class Progress:
         self._begun = self._done + under_way > 0
         self._warn_if_long(self._done + under_way)
         if self._outer:
-            self._outer.advance(0.0, 1.0)
+            self._outer.advance(0.0, self._outer.inner_share)
         elif now >= self._due or (share and self._done > 1 - 1e-9 and (self._listener or self._line)):
             self._due = now + _REDRAW_SECONDS
             if self._listener:

@@ -1,6 +1,9 @@
 """The threads and the progress bar of a test."""
 
+import itertools
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
@@ -20,6 +23,13 @@ class Work:
 
     threads: Threads
     share: float = 1.0
+    #: Whether it is a task of `stepwise`, and so has one of the threads and no more.
+    is_task: bool = False
+
+    @property
+    def stop(self) -> np.ndarray:
+        """The flag that Ctrl-C sets, for kernels to watch."""
+        return self.threads.stop
 
     def part(self, fraction: float) -> "Work":
         return replace(self, share=self.share * fraction)
@@ -41,19 +51,51 @@ class Work:
             total = sum(self.part(len(some) / len(tasks)).map(function, some), total)
         return total
 
+    def stepwise(self, function: Callable[[Any, "Work"], T], tasks: Sequence, costs: Sequence[float] = ()) -> list[T]:
+        """`map` for tasks that can be long. ``function(task, part)`` must `advance` its part, or take its `steps`."""
+        parts = replace(self, is_task=True).split(*(costs or [1] * len(tasks)))
+        return self.threads.map(lambda pair: function(*pair), zip(tasks, parts, strict=True))
+
+    def fed(self, function: Callable[[Any], T], items: Iterable, count: int) -> list[T]:
+        """`map` over `count` items that must be made in order, such as draws from one stream of random numbers."""
+        if self.is_task or min(count, self.threads.count) == 1:
+            return [function(item) for item in self.steps(items, count)]
+        lock, numbered, results = threading.Lock(), enumerate(items), {}
+
+        def take(_: int) -> None:
+            with lock:  # There is no item if making an earlier one failed, and that error is the one to raise.
+                taken = list(itertools.islice(numbered, 1))
+            results.update({number: function(item) for number, item in taken})
+
+        self.map(take, range(count))
+        return [results[number] for number in range(count)]
+
     def steps(self, items: Iterable[T], count: int) -> Iterator[T]:
         """`count` items that must be dealt with in turn, in the caller's own thread."""
+        if not count:
+            self.advance()
         for item in items:
             yield item
-            self.threads.progress.advance(self.share / count)
+            self.advance(1 / count)
+
+    def advance(self, fraction: float = 1.0) -> None:
+        """Another `fraction` of this piece is done. After Ctrl-C, a task ends here."""
+        if not self.is_task:
+            self.threads.progress.advance(self.share * fraction)
+        elif self.stop[0]:
+            raise CancelledError
+        else:
+            self.threads.progress.credit(self.share * fraction)
 
 
 @contextmanager
-def working(n_jobs: int | None, progress: bool | None, remedy: str = "reduce replicates") -> Iterator[Work]:
+def working(
+    n_jobs: int | None, progress: bool | None, remedy: str = "reduce replicates", label: str = "Testing"
+) -> Iterator[Work]:
     """From a test's keywords. `remedy` names the settings to reduce, should the work promise to be very long."""
     cores = usable_cores() if n_jobs in (None, -1) else options.integer("n_jobs", n_jobs, 1, 4096)
     shown = None if progress is None else options.flag("progress", progress)
-    with Progress(shown, "Testing") as bar, Threads(cores, bar) as threads:
+    with Progress(shown, label) as bar, Threads(cores, bar) as threads:
         bar.remedy = f"To shorten it, {remedy}."
         yield Work(threads)
 
