@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..engine.threads import Progress, Threads
+from ..engine.working import Work
 from ..errors import InputError
 from ..models.planting.base import Draw
 from ..scanning.settings import decoded
@@ -106,7 +107,7 @@ def evaluate(
         for scanner in scanners:
             bar.restart()
             scanner.replicate(threads, executor)
-        batches = run(_batch, (simulation, scanners), tasks, threads, executor)
+        batches = run(_batch, (simulation, scanners), tasks, threads, executor, "simulate fewer datasets")
     owners = [(name, scanner) for names, scanner in zip(groups.values(), scanners, strict=True) for name in names]
     scans = {
         name: Scan([each for batch in batches for each in batch[number]], scanner.maxima, scanner.exact)
@@ -141,14 +142,14 @@ def scanner_of(simulation: Simulation, keywords: Mapping[str, Any], reports: Seq
     return scanner
 
 
-def _batch(shared: tuple[Simulation, list[Scanner]], numbers: range, stop: np.ndarray) -> list[list[Outcome]]:
+def _batch(shared: tuple[Simulation, list[Scanner]], numbers: range, work: Work) -> list[list[Outcome]]:
     """[scan][data set]"""
     simulation, scanners = shared
     draws = [simulation._draw(number) for number in numbers]
     return [
-        [_scored(simulation, scanner, draw, finding) for draw, finding in zip(draws, findings, strict=False)]
+        [_scored(simulation, scanner, draw, finding) for draw, finding in zip(draws, findings, strict=True)]
         for scanner in scanners
-        for findings in scanner.findings(draws, stop)
+        for findings in scanner.findings(draws, work.part(1 / len(scanners)))
     ]
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..engine.working import Work
 from ..errors import InputError
 from ..models.planting.base import Draw
 from ..models.planting.planted import Cluster, Mark
@@ -72,27 +73,29 @@ class Replanter:
     def datasets(self, draws: Sequence[Draw]) -> list[np.ndarray]:
         return [self._channels(draw) for draw in draws]
 
-    def strongest(
-        self, datasets: Sequence[np.ndarray], most: int, stop: np.ndarray
-    ) -> list[list[tuple[float, Region]]]:
+    def sweeps(self, most: int) -> bool:
+        """Whether the lanes can find so many clusters in each data set."""
+        return most == 1 and self._job is self.stage.job and self._job.in_lanes and self._record.reported_size is None
+
+    def strongest(self, datasets: Sequence[np.ndarray], most: int, work: Work) -> list[list[tuple[float, Region]]]:
         """Each data set's first clusters, with their statistics."""
         stage, job, size = self.stage, self._job, self._record.reported_size
-        if most == 1 and job is stage.job and job.in_lanes and size is None:
-            found = zip(most_likely(stage, datasets, stop), datasets, strict=True)
+        if self.sweeps(most):
+            found = zip(most_likely(stage, datasets, work), datasets, strict=True)
             return [
                 [(each["statistic"], stage.region(each, stage.layout.window(each, own)[0]))] if each["length"] else []
                 for each, own in found
             ]
         limits, result = stage.limits(np.array([np.inf if size is None else size])), []
-        for dataset in datasets:
-            searched = job.search(dataset, limits, stop)[:, 0]
+        for dataset in work.steps(datasets, len(datasets)):
+            searched = job.search(dataset, limits, work.stop)[:, 0]
             chosen = Selector(stage, np.empty(0), dataset).choose(searched, "none", most=most)
             result.append([(each.found["statistic"], each.region) for each in chosen])
         return result
 
-    def finds(self, alike: Sequence[Sequence[Draw]], stop: np.ndarray) -> list[Finds]:
+    def finds(self, alike: Sequence[Sequence[Draw]], work: Work) -> list[Finds]:
         """For each batch of data sets that have the same truth. The others of its batch reveal it for each window."""
-        found, result = iter(self.strongest(self.datasets([each for batch in alike for each in batch]), 1, stop)), []
+        found, result = iter(self.strongest(self.datasets([each for batch in alike for each in batch]), 1, work)), []
         for batch in alike:
             held = [(number, *first[0]) for number in range(len(batch)) if (first := next(found))]
             regions = [region for *_, region in held]

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..engine.executors import Workers, is_executor
-from ..engine.threads import Threads, usable_cores
+from ..engine.threads import Progress, Threads, usable_cores
+from ..engine.working import Work
 from ..errors import InputError
 from ..study import options
 from .scanner import Scanner
@@ -30,19 +31,23 @@ def batch_size(scanners: Sequence[Scanner]) -> int:
 
 
 def run(
-    function: Callable[[Any, Any, np.ndarray], Any],
+    function: Callable[[Any, Any, Work], Any],
     shared: object,
-    tasks: Callable[[int], Sequence],
+    tasks: Callable[[int], Sequence[range]],
     threads: Threads,
     executor: Any,
+    remedy: str,
 ) -> list:
-    """``function(shared, task, stop)`` for each of ``tasks(workers)``, in order."""
+    """``function(shared, task, work)`` for each of ``tasks(workers)``, in order. `remedy` is the study's own."""
     threads.progress.restart()
+    threads.progress.remedy = f"To shorten it, {remedy}, or use smaller windows."
     if executor is None:
-        return threads.map(lambda task: function(shared, task, threads.stop), tasks(threads.count), 1.0)
+        own = tasks(threads.count)
+        return Work(threads).stepwise(partial(function, shared), own, list(map(len, own)))
     workers = Workers(executor, shared, threads.progress)
     return workers.map(partial(_unstopped, function), tasks(workers.count), 1.0)
 
 
 def _unstopped(function: Callable, shared: object, task: object) -> Any:
-    return function(shared, task, np.zeros(1, dtype=np.uint8))
+    with Threads(1, Progress(False)) as threads:
+        return function(shared, task, Work(threads, is_task=True))

@@ -11,6 +11,7 @@ from ..engine.chains import Chains
 from ..engine.job import Job
 from ..engine.simulation import simulate
 from ..engine.threads import Threads
+from ..engine.working import Work
 from ..errors import InputError
 from ..models.planting.base import Draw
 from ..scanning.stage import Stage
@@ -103,44 +104,42 @@ class Scanner:
         stage.fit = fit
         return stage
 
-    def statistics(self, draws: Sequence[Draw], stop: np.ndarray) -> np.ndarray:
+    def statistics(self, draws: Sequence[Draw], work: Work) -> np.ndarray:
         """The largest statistic in each data set."""
         if self._sweeps and self._channels:
-            return largest(self.stage, list(map(self._channels, draws)), stop)
-        searches = self._searches(draws, np.array([np.inf]), stop)
+            return largest(self.stage, list(map(self._channels, draws)), work)
+        searches = self._searches(draws, np.array([np.inf]), work)
         return np.array([found["statistic"].max(initial=self.stage.job.null.floor) for _, found in searches])
 
-    def findings(self, draws: Sequence[Draw], stop: np.ndarray) -> list[Sequence[Finding]]:
+    def findings(self, draws: Sequence[Draw], work: Work) -> list[Sequence[Finding]]:
         """[report][data set]"""
         if self.is_plain and self._channels:
-            return [self._swept(list(map(self._channels, draws)), stop)] * len(self.reports)
+            return [self._swept(list(map(self._channels, draws)), work)] * len(self.reports)
         shares = np.unique(np.concatenate([self.stage.shares(report.max_reported) for report in self.reports]))
         selector, rows = QuickSelector(self.stage, self.maxima), []
-        for draw, (stage, found) in zip(draws, self._searches(draws, shares, stop), strict=False):
+        for draw, (stage, found) in zip(draws, self._searches(draws, shares, work), strict=True):
             own = selector if stage is None else QuickSelector(stage, self.maxima)
             rows.append(self._reported(draw, stage, own, shares, found))
         return list(zip(*rows, strict=True))
 
-    def _swept(self, datasets: list[np.ndarray], stop: np.ndarray) -> list[Finding]:
+    def _swept(self, datasets: list[np.ndarray], work: Work) -> list[Finding]:
         stage, regions, result = self.stage, {}, []
-        best = most_likely(stage, datasets, stop)
+        best = most_likely(stage, datasets, work)
         for found, (statistic, *window) in zip(best, best.tolist(), strict=True):
             if (key := tuple(window)) not in regions and found["length"]:
                 regions[key] = [stage.region(found, stage.layout.window(found, datasets[0])[0])]
             result.append(Finding(statistic, regions.get(key, [])))
         return result
 
-    def _searches(self, draws: Sequence[Draw], shares: np.ndarray, stop: np.ndarray) -> Any:
+    def _searches(self, draws: Sequence[Draw], shares: np.ndarray, work: Work) -> Any:
         """Each data set's own stage, if it needs one, and each centre's best windows."""
         job = _with_kept_chains(self.stage.job)
-        for draw in draws:
-            if stop[0]:
-                return
+        for draw in work.steps(draws, len(draws)):
             if self._channels:
-                yield None, job.search(self._channels(draw), self.stage.limits(shares), stop)
+                yield None, job.search(self._channels(draw), self.stage.limits(shares), work.stop)
             else:
                 stage = self._fitted(draw)
-                yield stage, stage.job.search(stage.job.problem.observed, stage.limits(shares), stop)
+                yield stage, stage.job.search(stage.job.problem.observed, stage.limits(shares), work.stop)
 
     def _reported(
         self, draw: Draw, stage: Stage | None, selector: QuickSelector, shares: np.ndarray, found: np.ndarray

@@ -8,6 +8,7 @@ from ..engine.chains import nothing_found
 from ..engine.draws import Draws
 from ..engine.packing import tile_of
 from ..engine.problem import Additive
+from ..engine.working import Work
 from ..scanning.stage import Stage
 
 _SAME = 1e-10
@@ -16,12 +17,12 @@ _STEPS_PER_BLOCK = 2**14
 _NO_LIMIT = np.array([np.inf])
 
 
-def largest(stage: Stage, datasets: Sequence[np.ndarray], stop: np.ndarray) -> np.ndarray:
+def largest(stage: Stage, datasets: Sequence[np.ndarray], work: Work) -> np.ndarray:
     """Each data set's largest statistic."""
-    return _sweep(stage, stage.layout.groups(1), datasets, stop)[0]
+    return _sweep(stage, stage.layout.groups(1), datasets, work)[0]
 
 
-def most_likely(stage: Stage, datasets: Sequence[np.ndarray], stop: np.ndarray) -> np.ndarray:
+def most_likely(stage: Stage, datasets: Sequence[np.ndarray], work: Work) -> np.ndarray:
     """Each data set's best window.
 
     Whole counts often give several windows one statistic, and a sweep keeps whichever has the larger last digit. So
@@ -31,14 +32,14 @@ def most_likely(stage: Stage, datasets: Sequence[np.ndarray], stop: np.ndarray) 
     problem, layout, sizes, ends = stage.job.null, stage.layout, stage.fit.sizes, stage.timeline.ends
     size = max(_STEPS_PER_BLOCK // (layout.steps * len(ends) * stage.timeline.longest), 1)
     blocks = [group[start : start + size] for group in layout.groups(1) for start in range(0, len(group), size)]
-    records, reaching = _sweep(stage, blocks, datasets, stop)
+    records, reaching = _sweep(stage, blocks, datasets, work)
     windows, lanes = [nothing_found(0, problem.floor)], [np.zeros(0, dtype=np.intp)]
     for centers, own in zip(blocks, reaching, strict=True):
         if len(own):
             chains = layout.chains(centers, problem.observed)
             found = nothing_found((len(own), len(centers), 1), problem.floor)
             for lane, into in zip(own, found, strict=True):
-                problem.search(chains, ends, datasets[lane], sizes, _NO_LIMIT, into, stop)
+                problem.search(chains, ends, datasets[lane], sizes, _NO_LIMIT, into, work.stop)
             found = found[:, :, 0]
             found["center"] = centers
             tied = (found["length"] > 0) & (found["statistic"] >= _just_below(records[own, None]))
@@ -58,7 +59,7 @@ def _just_below(records: np.ndarray) -> np.ndarray:
 
 
 def _sweep(
-    stage: Stage, blocks: Sequence[np.ndarray], datasets: Sequence[np.ndarray], stop: np.ndarray
+    stage: Stage, blocks: Sequence[np.ndarray], datasets: Sequence[np.ndarray], work: Work
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """Each lane's maximum, and for each block of centres the lanes whose maximum it reaches."""
     problem = stage.job.null
@@ -66,12 +67,10 @@ def _sweep(
     tiles = (np.stack(datasets[start : start + _TILE], axis=2) for start in range(0, len(datasets), _TILE))
     draws = Draws(problem, [tile_of(tile) for tile in tiles], stage.job.breadth)
     records, reached = np.full(len(datasets), problem.floor), []
-    for centers in blocks:
+    for centers in work.steps(blocks, len(blocks)):
         chains, floors = stage.layout.chains(centers, problem.observed), np.maximum(_just_below(records), problem.floor)
-        found = draws.sweep(chains, problem.timeline.ends, floors, stop)
+        found = draws.sweep(chains, problem.timeline.ends, floors, work.stop)
         lanes = np.flatnonzero(found > floors)
         reached.append((lanes, found[lanes]))
         records = np.maximum(records, found)
-        if stop[0]:
-            return records, [lanes[:0]] * len(blocks)
     return records, [lanes[statistics >= _just_below(records[lanes])] for lanes, statistics in reached]

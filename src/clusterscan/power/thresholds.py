@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..engine.p_values import monte_carlo_p
 from ..engine.threads import Progress, Threads
+from ..engine.working import Work
 from ..errors import InputError
 from ..models.base import Model
 from ..models.planting.base import Planting
@@ -131,7 +132,10 @@ def detectable(
     tasks = [range(len(study.space))[first : first + size] for first in range(0, len(study.space), size)]
     with Progress(progress, "Simulating") as bar, Threads(cores, bar) as threads:
         scanner.replicate(threads, executor)
-        found = np.concatenate(run(_thresholds, (search, scanner), lambda _: tasks, threads, executor))[study.place]
+        remedy = "reduce datasets, merge the rows into fewer areas"
+        found = np.concatenate(run(_thresholds, (search, scanner), lambda _: tasks, threads, executor, remedy))[
+            study.place
+        ]
     low, middle, high = search.effect(found[:, 1:]).T[:: search.sign]
     name = planting.effects[0]
     columns = {"n_locs": found[:, 0].astype(np.int64), name: middle, f"{name}_low": low, f"{name}_high": high}
@@ -191,26 +195,24 @@ def _quantiles(evidence: np.ndarray, shares: Sequence[float]) -> np.ndarray:
     return np.searchsorted(cumulative, np.multiply(shares, cumulative[-1]))
 
 
-def _thresholds(shared: tuple[_Search, Scanner], locations: range, stop: np.ndarray) -> np.ndarray:
+def _thresholds(shared: tuple[_Search, Scanner], locations: range, work: Work) -> np.ndarray:
     """[location]: the cluster's size, and the level that gives the power, between its limits.
 
     An end of the levels tried is no limit of the effect, so an interval that meets one is left open.
     """
     search, scanner = shared
     members = {location: search.members(location) for location in locations}
-    levels = _located(search, scanner, members, 0.0, stop)
+    levels = _located(search, scanner, members, 0.0, work)
     if (cut := levels[:, 0] < _LEVELS[0] + _MARGIN).any():
         again = {location: members[location] for location in itertools.compress(locations, cut)}
-        levels[cut] = _located(search, scanner, again, _FURTHER, stop)
+        levels[cut] = _located(search, scanner, again, _FURTHER, work.part(0))
     weakest = _LEVELS[0] - _FURTHER + _MARGIN
     low, middle, high = np.select([levels < weakest, levels > _STRONGEST], [-np.inf, np.inf], levels).T
     sizes = [inside.sum() for inside in members.values()]
     return np.column_stack([sizes, np.minimum(low, _STRONGEST), middle, np.maximum(high, weakest)])
 
 
-def _located(
-    search: _Search, scanner: Scanner, members: dict[int, np.ndarray], down: float, stop: np.ndarray
-) -> np.ndarray:
+def _located(search: _Search, scanner: Scanner, members: dict[int, np.ndarray], down: float, work: Work) -> np.ndarray:
     """[location]: the level that gives the power, between its limits, among `_LEVELS` less `down`.
 
     Nearly all data sets are drawn close to that level, so the shape assumed for the curve matters little.
@@ -222,9 +224,7 @@ def _located(
         for inside, level, random in zip(members.values(), tried, randoms, strict=True):
             sampler = search.planting.sampler([search.mark(inside, _LEVELS[level] - down)])
             draws += [sampler(random) for _ in range(size)]
-        statistics = scanner.statistics(draws, stop)
-        if stop[0]:
-            break
+        statistics = scanner.statistics(draws, work.part(size / search.datasets))
         detected = (monte_carlo_p(statistics, scanner.maxima) <= search.alpha).reshape(-1, size).sum(axis=1)
         for own, level, count in zip(evidence, tried, detected, strict=True):
             yes, no = search.log_chances[:, :, level : level + len(_LEVELS)][:, :, ::-1]

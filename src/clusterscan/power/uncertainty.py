@@ -1,11 +1,13 @@
 """How sure a cluster's relative risk and its edge are, given that it was searched for."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..engine.threads import Progress, Threads
+from ..engine.working import Work, slices, working
 from ..errors import InputError
 from ..models.base import Columns
 from ..results.access import extents_of, record_of
@@ -25,6 +27,8 @@ _FAIRNESS = 0.6
 #: Trials count if they came out within about so much of the strength. Well above significance, more can be allowed.
 _BANDWIDTH, _WIDEST, _WIDENING = 0.3, 1.0, 0.25
 _FEWEST_NEAR, _LEAST_SHARE = 50, -0.08
+_SEARCH_COST = 10  # Of a data set that is searched on its own, against one in the lanes.
+_REMEDY = "reduce datasets, or scan with smaller windows"
 _NOTE = "The fair risks allow for the search. They have"
 
 
@@ -86,19 +90,23 @@ def uncertainty(
     if not len(scanned):
         return clusters.assign(rr_fair=np.nan, rr_low=np.nan, rr_high=np.nan)
 
-    with Progress(progress, "Simulating") as bar, Threads(cores, bar) as threads:
-        study = _Study(record, datasets, seed, threads)
-        strengths = {number: study.strength(statistic) for number, statistic in scanned["statistic"].items()}
-        # The rest are like one of these in strength, and borrow its data sets.
-        own = significant[:: max(-(-len(significant) // _MOST_SIMULATED), 1)]
-        own += list(scanned.index.difference(significant)[:1])
-        nearest = {
-            number: min(own, key=lambda other: abs(strengths[other] - each)) for number, each in strengths.items()
-        }
-        wanted = [number for number in own if number in map(nearest.get, [*clusters["cluster"], *significant])]
-        simulated = threads.map(lambda number: study.trials(number, every[number], strengths[number]), wanted, 0.7)
-        trials = {number: simulated[wanted.index(other)] for number, other in nearest.items() if other in wanted}
-        certainty = study.certainty([every[number] for number in significant or own[:1]])
+    with working(cores, progress, "scan with smaller windows", "Preparing") as work:
+        study = _Study(record, datasets, seed, work)
+    strengths = {number: study.strength(statistic) for number, statistic in scanned["statistic"].items()}
+    # The rest are like one of these in strength, and borrow its data sets.
+    own = significant[:: max(-(-len(significant) // _MOST_SIMULATED), 1)]
+    own += list(scanned.index.difference(significant)[:1])
+    nearest = {number: min(own, key=lambda other: abs(strengths[other] - each)) for number, each in strengths.items()}
+    wanted = [number for number in own if number in map(nearest.get, [*clusters["cluster"], *significant])]
+    with working(cores, progress, _REMEDY, "Simulating") as work:
+        # A cluster's trials take one thread, so the edges are found meanwhile on the others.
+        tasks = [
+            _Task(partial(study.trials, each, every[each], strengths[each]), study.cost(datasets, 1)) for each in wanted
+        ]
+        tasks += study.edge_tasks([every[number] for number in significant or own[:1]])
+        done = work.stepwise(lambda task, part: task.run(part), tasks, [task.cost for task in tasks])
+    trials = {number: done[wanted.index(other)] for number, other in nearest.items() if other in wanted}
+    certainty = np.sum(done[len(wanted) :], 0)[record.study.place] / datasets
 
     quantiles, numbers = [0.5, (1 - level) / 2, (1 + level) / 2], clusters["cluster"].astype(int)
     bounds = [study.bounds(every[each], strengths[each], trials[each], quantiles) for each in numbers]
@@ -119,9 +127,14 @@ class _Trials(NamedTuple):
     rest: np.ndarray
 
 
+class _Task(NamedTuple):
+    run: Callable[[Work], Any]
+    cost: int
+
+
 class _Study:
-    def __init__(self, record: Record, datasets: int, seed: int, threads: Threads) -> None:
-        self._record, self._datasets, self._seed, self._threads = record, datasets, seed, threads
+    def __init__(self, record: Record, datasets: int, seed: int, work: Work) -> None:
+        self._record, self._datasets, self._seed = record, datasets, seed
         self._replanter, self._alpha = Replanter(record), record.analysis.alpha
         maxima = record.maxima[np.isfinite(record.maxima)]
         self._floor, self._scale = min(maxima.min(initial=0), 0), 1.0
@@ -129,7 +142,7 @@ class _Study:
         self._critical = np.quantile(real, 1 - self._alpha)
         # Planted data lacks the overdispersion and the fixed totals of such replicates, so strengths are rescaled.
         if not all(fit.plants_its_null for fit in record.fit.streams.values()) and real.any():
-            (null,) = self._replanter.finds([self._replanter.draw([], _NULL_DRAWS, self._random(0))], threads.stop)
+            (null,) = self._replanter.finds([self._replanter.draw([], _NULL_DRAWS, self._random(0))], work)
             self._scale = (
                 np.mean(self._z(null.statistic) ** 4) ** 0.25 / np.mean(real**4) ** 0.25 if len(null.true) else 1
             )
@@ -155,7 +168,11 @@ class _Study:
         np.log(risks, out=logs, where=(risks > 0) & np.isfinite(risks))
         return logs, error * np.clip(np.divide(logs, effects, out=np.ones(len(logs)), where=effects != 0), 1, 10)
 
-    def trials(self, number: int, extent: Extent, strength: float) -> _Trials:
+    def cost(self, datasets: int, clusters: int) -> int:
+        """Of finding so many clusters in each of so many data sets."""
+        return datasets * (1 if self._replanter.sweeps(clusters) else _SEARCH_COST)
+
+    def trials(self, number: int, extent: Extent, strength: float, work: Work) -> _Trials:
         replanter, random, risks = self._replanter, self._random(1, number), self._risks(extent)[0]
         levels = max(self._datasets // _PER_LEVEL, 8)
         truths = np.linspace(max(strength - _BELOW, 0), strength + _ABOVE, levels)
@@ -164,7 +181,7 @@ class _Study:
         found: list[Finds] = []
         for some in np.array_split(planted, -(-self._datasets // (4 * _PER_TASK))):
             alike = [replanter.draw([(extent, each)], -(-self._datasets // levels), random) for each in some]
-            found += replanter.finds(alike, self._threads.stop)
+            found += replanter.finds(alike, work.part(len(some) / levels))
         power = [np.mean(np.append(self._z(each.statistic) >= self._critical * self._scale, 0.5)) for each in found]
         weights = np.maximum.accumulate(np.maximum(power, self._alpha)) ** -_FAIRNESS
         statistic, estimated, true, error = map(np.concatenate, zip(*found, strict=True))
@@ -190,25 +207,24 @@ class _Study:
         truths = share[:, None] * risks + trials.rest * error
         return np.exp([np.quantile(each, quantiles, weights=weight, method="inverted_cdf") for each in truths.T]).T
 
-    def certainty(self, extents: list[Extent]) -> np.ndarray:
-        """For each row of `gdf`. A model that cannot resample its data has its clusters planted again."""
+    def edge_tasks(self, extents: list[Extent]) -> list[_Task]:
+        """Each counts how often a location is in a cluster. A model that cannot resample plants them again."""
         replanter, study, random = self._replanter, self._record.study, self._random(2)
         planted = [(extent, self._risks(extent)[0]) for extent in extents]
         planted = [(extent, risks * replanter.gain(extent, risks, random)) for extent, risks in planted]
 
-        def work(first: int) -> np.ndarray:
-            count, random = min(_PER_TASK, self._datasets - first), self._random(3, first)
+        def tally(first: int, count: int, work: Work) -> np.ndarray:
+            random = self._random(3, first)
             datasets = replanter.fit.resampled(count, random) or replanter.datasets(
                 replanter.draw(planted, count, random)
             )
             times = np.zeros(len(study.space) + 1)
-            for found in replanter.strongest(datasets, len(extents), self._threads.stop):
+            for found in replanter.strongest(datasets, len(extents), work):
                 times[np.concatenate([np.empty(0, dtype=np.intp), *(region.members for _, region in found)])] += 1
             return times
 
-        return (
-            np.sum(self._threads.map(work, range(0, self._datasets, _PER_TASK), 0.3), 0)[study.place] / self._datasets
-        )
+        runs = [(each.start, each.stop - each.start) for each in slices(self._datasets, _PER_TASK)]
+        return [_Task(partial(tally, first, count), self.cost(count, len(extents))) for first, count in runs]
 
 
 def _columns(record: Record, extents: list[Extent], bounds: np.ndarray) -> Columns:

@@ -97,6 +97,8 @@ def replay(
     keywords = {"sequential": True, **keywords, "id": id, "alpha": alpha, "seed": seed, "progress": False}
     spans, linker, tables = _spans(periods, since, history), _Linker(), []
     with Progress(progress, "Replaying") as bar:
+        bar.remedy = "To shorten it, give a later since or a shorter history, or reduce replicates."
+        bar.inner_share = 1 / len(spans)
         for start, stop in spans:
             known = np.flatnonzero(_is_within(gdf, time, start, stop)) if data is None else np.arange(len(gdf))
             places, rows = gdf.iloc[known], None if data is None else data[_is_within(data, time, start, stop)]
@@ -107,7 +109,7 @@ def replay(
                 clusters = scan(places, models, data=rows, time=periods.pinned(start, stop), **keywords)
                 signals = clusters[(clusters["p_value"] <= alpha) & (clusters["recurrence"] >= least)]
                 tables.append(gpd.GeoDataFrame(signals).assign(signal=linker.link(signals, known)))
-            bar.advance(1 / len(spans))
+            bar.advance(bar.inner_share)
     if not tables:
         raise InputError("No run has any rows. Check since, history and the study period.")
     settings = {
