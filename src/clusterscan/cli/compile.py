@@ -55,7 +55,7 @@ def _kinds() -> Iterator[tuple[str, list[Callable[[], object]]]]:
     from ..results.access import record_of
 
     cases, counties = cs.datasets.load("burkitt"), cs.datasets.load("nc_sids")
-    cases = cases.assign(young=cases.age < 7, band=cases.age // 6, one=1, part=cases.age / 7)
+    cases = cases.assign(young=cases.age < 7, band=cases.geometry.x // 30, one=1, part=cases.age / 7)
     cases = cases.assign(people=np.where(cases.index == 0, 300, 5))  # Over 255 in one place are counted in more bits.
     scan, years = partial(cs.scan, cases, **_FEW), cs.Time("date", "year")
     months = cs.Time("date", "month")
@@ -80,7 +80,10 @@ def _kinds() -> Iterator[tuple[str, list[Callable[[], object]]]]:
     wide = cases.iloc[np.arange(300) % len(cases)].reset_index(drop=True)
     wide = wide.set_geometry(wide.translate(0.1, 0).where(wide.index >= len(cases), wide.geometry))
     windows = [partial(cs.scan, wide, cs.Bernoulli("young"), **_FEW), partial(sids, window=cs.Flexible(3))]
-    yield "windows and size criteria", [*windows, partial(scan, cs.Ordinal("band"), max_reported="mcs_p")]
+    windows += [partial(sids, max_share="20% of births79")]
+    # The criterion scores only significant clusters.
+    criterion = partial(scan, cs.Ordinal("band"), max_reported="mcs_p", alpha=0.5)
+    yield "windows and size criteria", [*windows, criterion]
     near: dict[str, Any] = {"distance": 10, "interval": 180}
     tests = [
         partial(test, cases, "t", **_FEW) for test in (partial(cs.jacquez, k=3), cs.mantel, partial(cs.knox, **near))
@@ -90,3 +93,5 @@ def _kinds() -> Iterator[tuple[str, list[Callable[[], object]]]]:
     tests += [partial(test, counties, "deaths74", **_FEW) for test in (cs.local_moran, cs.getis_ord)]
     tests += [partial(cs.emerging_hot_spots, cases, time=years, cell=15, **_FEW)]
     yield "the classical tests", list(tests)
+    hazard = cs.power.Cluster([0], rr=2)
+    yield "simulated survival", [lambda: cs.power.simulate(cases, cs.Exponential("age"), hazard, datasets=1, seed=1)[0]]
