@@ -11,7 +11,7 @@ from scipy.special import ndtr
 
 from .engine.corrections import CORRECTIONS, adjusted
 from .engine.p_values import monte_carlo_p, vary
-from .engine.working import slices, working
+from .engine.working import Work, slices
 from .errors import InputError
 from .results.frames import GLOBAL_COLUMNS, global_frame, hull
 from .study import columns, options
@@ -52,14 +52,15 @@ class Inference:
         draw: Callable[[np.random.Generator], np.ndarray],
         statistic: Callable[[np.ndarray], np.ndarray],
         size: int,
+        work: Work,
     ) -> np.ndarray:
         """`statistic` of every draw, as [statistic, replicate]. It maps [place, replicate] to that shape or one row.
 
         `size` is the number of cells that a replicate takes at most, which sets how many are held at once.
         """
-        with working(1, None) as work:
-            batches = work.steps(self.batches(draw, size), len(self.batch_sizes(size)))
-            return np.hstack([np.atleast_2d(statistic(each)) for each in batches])[:, : self.replicates]
+        batches, count = self._draws(draw, size), len(self.batch_sizes(size))
+        found = work.fed(lambda draws: np.atleast_2d(statistic(np.column_stack(draws))), batches, count)
+        return np.hstack(found)[:, : self.replicates]
 
     def batch_sizes(self, size: int) -> list[int]:
         """One draw even for no replicates, to learn the number of statistics."""
@@ -67,9 +68,12 @@ class Inference:
 
     def batches(self, draw: Callable[[np.random.Generator], np.ndarray], size: int) -> Iterator[np.ndarray]:
         """The draws of `simulate` as [place, replicate], for a statistic that divides its own work among threads."""
+        return map(np.column_stack, self._draws(draw, size))
+
+    def _draws(self, draw: Callable[[np.random.Generator], np.ndarray], size: int) -> Iterator[list[np.ndarray]]:
         rng = np.random.default_rng(self.seed)
         for count in self.batch_sizes(size):
-            yield np.column_stack([draw(rng) for _ in range(count)])
+            yield [draw(rng) for _ in range(count)]
 
     def sided(self, clustered: Any, dispersed: Any) -> Any:
         """The p-value for the alternative, from those of the two tails."""
@@ -123,6 +127,10 @@ class Groups:
             return cls(gdf, None, [None], [np.arange(len(gdf))])
         codes, names = columns.labels(gdf, by)
         return cls(gdf, by, names, np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1]))
+
+    def parts(self, work: Work) -> list[Work]:
+        """Each group's part of work that grows with the rows."""
+        return work.split(*map(len, self.rows))
 
     def label(self, results: Iterator[list[Row]]) -> list[Row]:
         """Each group's result rows in one list, with the group's name and hull."""

@@ -7,6 +7,7 @@ from pytest import approx
 from temporal.report_tables import TABLE_5_8
 
 import clusterscan as cs
+from clusterscan.engine.working import working
 from clusterscan.temporal.cusum import _maxima, _null_counts
 
 MONTHLY = pd.DataFrame({"month": pd.period_range("1999-01", periods=64, freq="M"), "cases": TABLE_5_8})
@@ -22,7 +23,9 @@ def test_cusum_matches_table_5_8(effect, largest, null_mean):
     peak = chart.loc[chart.statistic.idxmax()]
     assert (peak.time, peak.statistic, peak.p_value) == (pd.Timestamp("2001-02"), approx(largest, abs=1e-4), 0.001)
     expected = np.full(64, 30.0)
-    maxima = _maxima(_null_counts(expected, expected, None, None), expected * (effect - 1) / np.log(effect), 20_000, 1)
+    null, reference = _null_counts(expected, expected, None, None), expected * (effect - 1) / np.log(effect)
+    with working(1, False) as work:
+        maxima = _maxima(null, reference, 20_000, 1, work)
     assert maxima.mean() == approx(null_mean, abs=0.2)
 
 

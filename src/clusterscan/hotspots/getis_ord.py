@@ -143,11 +143,11 @@ def _tails(mapped: Mapped, weights: sparse.csr_array, judge: Judge, work: Work) 
     values, replicates, counts = mapped.standard, judge.replicates, mapped.counts
     deals = counts is not None and are_few(*counts)
 
-    def shuffled(start: int) -> np.ndarray:
+    def shuffled(start: int, part: Work) -> np.ndarray:
         rows = range(start, min(start + _ROWS_AT_ONCE, len(values)))
-        return shuffled_tails(weights, values, rows, replicates, stream(judge.seed, 0, start))
+        return shuffled_tails(weights, values, rows, replicates, stream(judge.seed, 0, start), part)
 
-    reached = np.hstack(work.part(1 / (1 + deals)).map(shuffled, range(0, len(values), _ROWS_AT_ONCE)))
+    reached = np.hstack(work.part(1 / (1 + deals)).stepwise(shuffled, range(0, len(values), _ROWS_AT_ONCE)))
     if counts is None or not deals:
         return reached
     cases, population = (each[None] for each in counts)

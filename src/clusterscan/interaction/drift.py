@@ -8,21 +8,44 @@ cases occur, so their scores against the recent ones measure this drift, and its
 import numpy as np
 
 from ..engine.compiling import helper, kernel
+from ..engine.working import Work, slices
 
 # At least half as many stay in the panel, which leaves an error of about 0.06 standard deviations.
 PANEL = 512
+_CASES_AT_ONCE = 2**14
 
 
-@kernel
-def drift(coords: np.ndarray, reach: float, first: np.ndarray, space: np.ndarray, both: np.ndarray) -> np.ndarray:
+def drift(
+    coords: np.ndarray, reach: float, first: np.ndarray, space: np.ndarray, both: np.ndarray, work: Work
+) -> np.ndarray:
     """[mean or mean square, case i] of the standardised count of close cases in ``first[i]:i``, over earlier cases.
 
     `space` and `both` count each case's close earlier cases. The panel takes every case, then every second, etc.
     """
-    result = np.zeros((2, len(first)))
-    near, recent = np.zeros(PANEL), np.zeros(PANEL)
-    size, stride = 0, 1
-    for case in range(1, len(first)):
+    result, near, recent = np.zeros((2, len(first))), np.zeros(PANEL), np.zeros(PANEL)
+    panel, runs = (0, 1), slices(len(first), _CASES_AT_ONCE)
+    for run in work.steps(runs, len(runs)):
+        panel = _follow(coords, reach, first, space, both, max(run.start, 1), run.stop, near, recent, panel, result)
+    return result
+
+
+@kernel
+def _follow(
+    coords: np.ndarray,
+    reach: float,
+    first: np.ndarray,
+    space: np.ndarray,
+    both: np.ndarray,
+    start: int,
+    stop: int,
+    near: np.ndarray,
+    recent: np.ndarray,
+    panel: tuple[int, int],
+    result: np.ndarray,
+) -> tuple[int, int]:
+    """Fill `result` for the cases `start:stop`. Returns the `panel`'s size and stride, from which to go on."""
+    size, stride = panel
+    for case in range(start, stop):
         last = case - 1
         _tally(coords, reach, last, stride, size, near, 1)
         _tally(coords, reach, last, stride, size, recent, 1)
@@ -44,7 +67,7 @@ def drift(coords: np.ndarray, reach: float, first: np.ndarray, space: np.ndarray
             score = (recent[slot] - expected) / np.sqrt(variance)
             result[0, case] += score / size
             result[1, case] += score**2 / size
-    return result
+    return size, stride
 
 
 @helper

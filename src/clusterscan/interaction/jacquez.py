@@ -23,6 +23,7 @@ _SOURCE = Source(
     "Jacquez 1996",
     "Jacquez GM. A k nearest neighbor test for space-time interaction. Statistics in Medicine 1996; 15:1935–1949.",
 )
+_LINKS_AT_ONCE = 2**19
 
 
 @method("Jacquez test", _SOURCE)
@@ -35,6 +36,8 @@ def jacquez(
     correction: Correction = None,
     replicates: int = 999,
     seed: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> gpd.GeoDataFrame:
     """Jacquez's test, whose statistic counts, for each case, those among its k nearest in both space and time.
 
@@ -55,6 +58,8 @@ def jacquez(
         Adds ``p_adjusted``, corrected for the number of rows.
     replicates, seed : int
         Shuffles of the times among the places.
+    n_jobs, progress
+        As for :func:`scan`.
 
     Returns
     -------
@@ -77,12 +82,12 @@ def jacquez(
 
     def test(part: Events, work: Work) -> list[Row]:
         found, simulated = zip(
-            *(_test(part, depth, inference, work.part(1 / len(depths))) for depth in depths), strict=True
+            *(_test(part, depth, inference, work.part(depth / sum(depths))) for depth in depths), strict=True
         )
         rows = [{"k": depth, **row} for row, depth in zip(found, depths, strict=True)]
         return with_combined_p(rows, simulated) if len(rows) > 1 else rows
 
-    with working(1, None, "reduce k or replicates") as work:
+    with working(n_jobs, progress, "reduce k or replicates") as work:
         rows = by_group(gdf, events, by, test, work)
     return inference.frame(gdf, rows, time=time, k=k, by=by)
 
@@ -122,8 +127,13 @@ def _test(events: Events, k: int, inference: Inference, work: Work) -> tuple[Row
     arrays = (starts, space.arrays(), time.arrays())
     # A shuffle is uniform in any order, so only the observed times need sorting by place.
     observed = _shared(time.place[by_place], *arrays)
-    shuffles = work.steps(events.shuffles(inference.replicates, inference.seed, 1), inference.replicates)
-    simulated = np.array([_shared(time.place[shuffle[:, 0]], *arrays) for shuffle in shuffles])
+    at_once = max(_LINKS_AT_ONCE // (len(events) * k), 1)
+    found = work.fed(
+        lambda shuffles: [_shared(time.place[each], *arrays) for each in shuffles.T],
+        events.shuffles(inference.replicates, inference.seed, at_once),
+        -(-inference.replicates // at_once),
+    )
+    simulated = np.concatenate([[], *found])
     return inference.row(observed, *pair_moments(space.sums(), time.sums(), len(events)), simulated), simulated
 
 

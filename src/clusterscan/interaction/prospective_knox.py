@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ..engine.cumulative import cumulate
-from ..engine.working import Work, working
+from ..engine.working import Work, slices, working
 from ..errors import InputError
 from ..results.frames import local_frame
 from ..results.methods import method
@@ -24,6 +24,8 @@ from .local_knox import ROGERSON, local_moments
 
 _SHUFFLED_CASES = 30_000
 _MOST_SHUFFLES = 100
+_CASES_AT_ONCE = 2**12
+_PAIRS_PER_CASE = 500  # A case's mid-p, or its drift, takes as long as looking at so many pairs.
 
 
 @method("Prospective Knox chart", ROGERSON)
@@ -38,6 +40,8 @@ def prospective_knox(
     h: float = 4.0,
     reset: bool = False,
     method: Literal["exact", "rogerson"] = "exact",
+    n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> gpd.GeoDataFrame:
     """Watch for emerging space-time interaction: cusum = max(0, cusum + z − k) for each new case, alarm above `h`.
 
@@ -64,6 +68,8 @@ def prospective_knox(
         "exact" takes z from the hypergeometric mid-p, given how many cases are recent, and standardises it by the
         scores of earlier cases against the same recent ones. "rogerson" is the published normal approximation, which
         treats the newest case like any other.
+    n_jobs, progress
+        As for :func:`scan`.
 
     Returns
     -------
@@ -89,7 +95,7 @@ def prospective_knox(
     events = events.take(np.lexsort([np.random.default_rng(0).random(len(events)), events.times]))
     shuffles = int(np.clip(_SHUFFLED_CASES // len(events), 1, _MOST_SHUFFLES))
     maps = (replace(events, space=events.space.take(order[:, 0])) for order in events.shuffles(shuffles, 0, 1))
-    with working(None, None, "reduce distance") as work:
+    with working(n_jobs, progress, "reduce distance") as work:
         part = work.part(1 / (1 + shuffles))
         observed, expected, z = _scores(events, reach, lapse, method, part)
         null_steps = [_scores(each, reach, lapse, method, part)[2][history:] - k for each in maps]
@@ -122,19 +128,22 @@ def _scores(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each case's count of close earlier cases, its expected value and its z."""
     close = Closeness(events, distance, interval)
-    earlier = close.degrees(work, earlier_only=True)
+    scoring = _PAIRS_PER_CASE * len(events) * (method == "exact")
+    counting, testing, drifting = work.split(close.cost, scoring, scoring)
+    earlier = close.degrees(counting, earlier_only=True)
     if method == "rogerson":
         return earlier.both, *_rogerson_scores(earlier, close.first)
-    expected, z = _exact_scores(earlier)
+    expected, z = _exact_scores(earlier, testing)
     coords = np.ascontiguousarray(events.space.coords)
-    mean, square = drift(coords, close.reach, close.first, earlier.space, earlier.both)
+    mean, square = drift(coords, close.reach, close.first, earlier.space, earlier.both, drifting)
     return earlier.both, expected, (z - mean) / np.sqrt(np.maximum(square - mean**2, 1))
 
 
-def _exact_scores(earlier: Degrees) -> tuple[np.ndarray, np.ndarray]:
+def _exact_scores(earlier: Degrees, work: Work) -> tuple[np.ndarray, np.ndarray]:
     """With no interaction, the recent cases are a random sample of the earlier ones, wherever the new case is."""
     known = np.arange(len(earlier.both), dtype=np.int64)
-    mid_p = mid_p_values(known, earlier.time, earlier.space, earlier.both)
+    counts, runs = (known, earlier.time, earlier.space, earlier.both), slices(len(known), _CASES_AT_ONCE)
+    mid_p = np.concatenate(work.map(lambda cases: mid_p_values(*(each[cases] for each in counts)), runs))
     expected = earlier.space * (earlier.time / np.maximum(known, 1))
     return expected, 0.0 - special.ndtri(np.minimum(mid_p, 1 - 1e-15))
 

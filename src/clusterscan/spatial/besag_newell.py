@@ -24,6 +24,8 @@ _SOURCE = Source(
     "Besag J, Newell J. The detection of clusters in rare diseases. Journal of the Royal Statistical Society A "
     "1991; 154:143–155.",
 )
+# Shares of the bar are in the time that one replicate spends on one place of one circle. These are for a whole circle.
+_PLANE_OUTLINE, _SPHERE_OUTLINE = 50_000, 300_000
 
 
 @method("Besag-Newell test", _SOURCE)
@@ -92,27 +94,29 @@ def besag_newell(
     places = counts.places
     tree = KDTree(places.coords)
     with working(n_jobs, progress, "reduce k or replicates") as work:
-        growing, bounding, drawing = work.split(300, 300, inference.replicates)
-        chords = circles.chord_reaching(tree, counts.cases, enough)
+        outline = (_SPHERE_OUTLINE if places.spherical else _PLANE_OUTLINE) / (1 + len(places) * k / counts.total)
+        seeking, growing, limiting, bounding, drawing, outlining = work.split(
+            400, 300, 400, 300, inference.replicates, outline
+        )
+        chords = circles.chord_reaching(tree, counts.cases, enough, seeking)
         inside = circles.members(tree, places.coords, chords + slack(places, chords), "Reduce k.", growing)
         table = circles.contents(inside, counts)
         del inside
         # A centre is significant just when k cases fall in its largest circle whose expected count is small enough.
-        too_far = circles.chord_reaching(tree, counts.expected, np.nextafter(gammaincinv(k, alpha), np.inf))
+        too_far = circles.chord_reaching(tree, counts.expected, np.nextafter(gammaincinv(k, alpha), np.inf), limiting)
         too_far = np.minimum(too_far, 2 * np.ptp(places.coords, axis=0).sum() + 1)
         critical = circles.members(
             tree, places.coords, too_far - slack(places, too_far) - 1e-300, "Reduce k.", bounding
         )
         pooled = circles.pooled_test(critical, k, counts, inference, drawing)
-    table.insert(0, "radius", places.arc(chords))
+        table.insert(0, "radius", places.arc(chords))
+        # A circle of radius 0 is drawn a quarter of the way to the next location.
+        small = places.arc(tree.query(places.coords, k=[2])[0][:, 0]) / 4 if len(places) > 1 else 1.0
+        shapes = circles.outlines(places, places.coords, np.where(chords > 0, table["radius"], small), outlining)
     table["p_value"] = circles.poisson_tail(k, table["expected"].to_numpy())
     if correction:
         table["p_adjusted"] = adjusted(table["p_value"], correction)
     table = table.assign(**pooled, hypothesis=inference.alternative)
-
-    # A circle of radius 0 is drawn a quarter of the way to the next location.
-    small = places.arc(tree.query(places.coords, k=[2])[0][:, 0]) / 4 if len(places) > 1 else 1.0
-    shapes = circles.outlines(places, places.coords, np.where(chords > 0, table["radius"], small))
     settings = inference.settings(
         cases=cases, population=population, expected=expected, id=id, k=k, rate=rate, alpha=alpha
     )

@@ -19,6 +19,7 @@ from .counts import Counts
 
 _CELLS = 2**20
 CIRCLES_AT_ONCE = 2**13
+_SEARCHES_AT_ONCE = 256
 # A circle is drawn with straight sides, which must pass outside the location on its rim.
 _MARGIN = 1.0005
 
@@ -52,16 +53,24 @@ def _blocks(starts: np.ndarray) -> list[slice]:
     return [slice(*pair) for pair in itertools.pairwise(edges)]
 
 
-def chord_reaching(tree: KDTree, amounts: np.ndarray, target: float) -> np.ndarray:
+def chord_reaching(tree: KDTree, amounts: np.ndarray, target: float, work: Work) -> np.ndarray:
     """From each place, the shortest chord within which `amounts` add up to `target`, or infinity."""
     chords = np.full(tree.n, np.inf)
-    waiting, depth = np.arange(tree.n if amounts.sum() >= target else 0), 8
-    while len(waiting):
-        depth = min(2 * depth, tree.n)
-        for rows in np.array_split(waiting, min(len(waiting) * depth // _CELLS + 1, len(waiting))):
-            distance, other = tree.query(tree.data[rows], k=range(1, depth + 1))
-            chords[rows] = np.where(amounts[other].cumsum(axis=1) >= target, distance, np.inf).min(axis=1)
-        waiting = waiting[np.isinf(chords[waiting]) & (depth < tree.n)]
+    if amounts.sum() < target:
+        work.advance()
+        return chords
+
+    def search(block: slice, part: Work) -> None:
+        waiting, depth = np.arange(block.start, block.stop), 8
+        while len(waiting):
+            depth = min(2 * depth, tree.n)
+            for rows in np.array_split(waiting, min(len(waiting) * depth // _CELLS + 1, len(waiting))):
+                distance, other = tree.query(tree.data[rows], k=range(1, depth + 1))
+                chords[rows] = np.where(amounts[other].cumsum(axis=1) >= target, distance, np.inf).min(axis=1)
+                part.advance(np.isfinite(chords[rows]).sum().item() / (block.stop - block.start))
+            waiting = waiting[np.isinf(chords[waiting]) & (depth < tree.n)]
+
+    work.stepwise(search, slices(tree.n, _SEARCHES_AT_ONCE))
     return chords
 
 
@@ -96,6 +105,9 @@ def pooled_test(
     return {"pooled": observed, "pooled_p": float(monte_carlo_p(observed, simulated))}
 
 
-def outlines(places: Space, centers: np.ndarray, radii: Sequence[float] | np.ndarray) -> list[shapely.Geometry]:
+def outlines(
+    places: Space, centers: np.ndarray, radii: Sequence[float] | np.ndarray, work: Work
+) -> list[shapely.Geometry]:
     """The circles as shapes in the CRS."""
-    return [places.circle(center, radius * _MARGIN) for center, radius in zip(centers, radii, strict=True)]
+    each = work.steps(zip(centers, radii, strict=True), len(centers))
+    return [places.circle(center, radius * _MARGIN) for center, radius in each]

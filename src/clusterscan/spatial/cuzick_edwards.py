@@ -7,6 +7,7 @@ import numpy as np
 
 from ..engine.corrections import Correction
 from ..engine.pairs import PairSums, pair_moments
+from ..engine.working import Work, working
 from ..inference import Groups, Inference, Row, several, with_combined_p
 from ..results.methods import method
 from ..study import options
@@ -33,6 +34,8 @@ def cuzick_edwards(
     correction: Correction = None,
     replicates: int = 999,
     seed: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> gpd.GeoDataFrame:
     """Test whether the nearest neighbours of cases are too often cases.
 
@@ -50,6 +53,8 @@ def cuzick_edwards(
         As for :func:`tango`.
     by, correction, replicates, seed
         As for :func:`moran`. The replicates shuffle the labels.
+    n_jobs, progress
+        As for :func:`scan`.
 
     Returns
     -------
@@ -72,11 +77,13 @@ def cuzick_edwards(
     most = max(int(counts.at_risk.sum()) - 1, 1)
     depths = [options.integer("k", each, 1, most) for each in several("k", k)]
     groups = Groups.of(gdf, by)
-    rows = groups.label(_rows(counts.peopled(each), depths, inference) for each in groups.rows)
+    with working(n_jobs, progress, "reduce k or replicates") as work:
+        parts = zip(groups.rows, groups.parts(work), strict=True)
+        rows = groups.label(_rows(counts.peopled(each), depths, inference, part) for each, part in parts)
     return inference.frame(gdf, rows, cases=cases, controls=controls, k=k, id=id, by=by)
 
 
-def _rows(counts: Counts | None, depths: list[int], inference: Inference) -> list[Row]:
+def _rows(counts: Counts | None, depths: list[int], inference: Inference, work: Work) -> list[Row]:
     if counts is None or not 2 <= counts.total < counts.at_risk.sum():
         return [{"k": k, "p_normal": np.nan, "note": "needs 2 cases and 1 control"} for k in depths]
     n = int(counts.at_risk.sum())
@@ -97,7 +104,7 @@ def _rows(counts: Counts | None, depths: list[int], inference: Inference) -> lis
         parts = zip(graphs, own, surplus, strict=True)
         return np.array([np.einsum("ij,ij->j", few, graph @ few) - (one + more) @ few for graph, one, more in parts])
 
-    simulated = inference.simulate(counts.draw, statistics, len(counts.cases))
+    simulated = inference.simulate(counts.draw, statistics, len(counts.cases), work)
     labels, rows = PairSums.of_matches(np.array([counts.total])), []
     for k, graph, observed, draws in zip(
         depths, graphs, statistics(counts.cases[:, None])[:, 0], simulated, strict=True

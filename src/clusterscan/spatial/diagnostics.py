@@ -8,6 +8,7 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 
+from ..engine.working import working
 from ..errors import InputError
 from ..inference import Groups, Inference, Row
 from ..models.labels.tables import TableFit
@@ -21,6 +22,7 @@ from .mapped import on_graph
 
 # From each location's zone (0 outside the clusters) to its residual, or NaN if it has no data.
 Residuals = Callable[[np.ndarray], np.ndarray]
+_TESTS = {"moran": moran_row, "geary": geary_row}
 
 
 @method("Autocorrelation of residuals")
@@ -31,6 +33,8 @@ def diagnostics(
     alpha: float | None = None,
     replicates: int = 999,
     seed: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> gpd.GeoDataFrame:
     """Test the residuals for autocorrelation, before and after allowing for the significant clusters.
 
@@ -48,6 +52,8 @@ def diagnostics(
         Allow for the clusters with `p_value` at most this. The default is the scan's `alpha`.
     replicates, seed
         As for :func:`moran`.
+    n_jobs, progress
+        As for :func:`scan`.
 
     Returns
     -------
@@ -88,15 +94,18 @@ def diagnostics(
         return values
 
     rows: list[Row] = []
-    for category, residuals in _residuals(analysis, place).items():
-        before = on_rows(residuals(stages["before"][1]))
-        linking = {"graph": graph, "id": analysis.id, "standardize": True, "warn_islands": not rows}
-        (mapped,) = on_graph(Groups.of(locations, None), before, **linking)
-        for test, row_of in (("moran", moran_row), ("geary", geary_row)):
-            for stage, (count, zones) in stages.items():
-                found = row_of(replace(mapped, values=on_rows(residuals(zones))[mapped.rows]), inference)
-                named = {} if category is None else {"category": category}
-                rows.append({"test": test, **named, "stage": stage, "n_clusters": count, **found})
+    outcomes = _residuals(analysis, place)
+    with working(n_jobs, progress) as work:
+        part = work.part(1 / (len(outcomes) * len(_TESTS) * len(stages)))
+        for category, residuals in outcomes.items():
+            before = on_rows(residuals(stages["before"][1]))
+            linking = {"graph": graph, "id": analysis.id, "standardize": True, "warn_islands": not rows}
+            (mapped,) = on_graph(Groups.of(locations, None), before, **linking)
+            for test, row_of in _TESTS.items():
+                for stage, (count, zones) in stages.items():
+                    found = row_of(replace(mapped, values=on_rows(residuals(zones))[mapped.rows]), inference, part)
+                    named = {} if category is None else {"category": category}
+                    rows.append({"test": test, **named, "stage": stage, "n_clusters": count, **found})
     return inference.frame(locations, rows, graph=graph, alpha=alpha, clusters=significant["cluster"])
 
 

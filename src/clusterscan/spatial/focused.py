@@ -9,6 +9,7 @@ import shapely
 
 from ..engine.corrections import Correction
 from ..engine.p_values import monte_carlo_p
+from ..engine.working import Work, working
 from ..errors import InputError
 from ..inference import Groups, Inference, Row
 from ..results.methods import declare, method
@@ -53,6 +54,8 @@ def focused(
     correction: Correction = None,
     replicates: int = 999,
     seed: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> gpd.GeoDataFrame:
     """Test whether risk is higher near a source, such as a factory or a road.
 
@@ -78,6 +81,8 @@ def focused(
         As for :func:`tango`.
     by, correction, replicates, seed
         As for :func:`moran`.
+    n_jobs, progress
+        As for :func:`scan`.
 
     Returns
     -------
@@ -106,18 +111,20 @@ def focused(
     sources = counts.places.frame_of(source, "source")
     space_of(sources)
 
-    def test(part: Counts | None) -> list[Row]:
+    def test(part: Counts | None, work: Work) -> list[Row]:
         if part is None or len(part.cases) < 2:
             return [{"note": "needs 1 case and 2 locations"}]
         distance = _distances(part.places, sources)
         if method == "stone":
-            return [_stone(part, distance, inference)]
+            return [_stone(part, distance, inference, work)]
         if decay is not None and distance.min() > 700 * decay:
             raise InputError(f"The nearest location is {distance.min():,.0f} from the source. Check source and scale.")
-        return [_score(part, 1 / off_zero(distance) if decay is None else np.exp(-distance / decay), inference)]
+        exposure = 1 / off_zero(distance) if decay is None else np.exp(-distance / decay)
+        return [_score(part, exposure, inference, work)]
 
     groups = Groups.of(gdf, by)
-    rows = groups.label(test(counts.peopled(each)) for each in groups.rows)
+    with working(n_jobs, progress) as work:
+        rows = groups.label(map(test, map(counts.peopled, groups.rows), groups.parts(work)))
     settings = {"cases": cases, "population": population, "expected": expected, "method": method, "scale": scale}
     return inference.frame(gdf, rows, source=sources.geometry.to_wkt(), id=id, by=by, **settings)
 
@@ -140,18 +147,18 @@ def _distances(places: Space, sources: gpd.GeoDataFrame) -> np.ndarray:
     return np.where(shapely.intersects(starts, nearest), 0, apart)
 
 
-def _score(counts: Counts, exposure: np.ndarray, inference: Inference) -> Row:
+def _score(counts: Counts, exposure: np.ndarray, inference: Inference, work: Work) -> Row:
     centred = exposure - counts.share @ exposure
     if np.ptp(exposure) <= 1e-9 * exposure.max():
         centred[:] = 0
     variance = counts.total * counts.share @ centred**2
     if counts.labelled:
         variance *= (counts.at_risk.sum() - counts.total) / (counts.at_risk.sum() - 1)
-    simulated = inference.simulate(counts.draw, lambda cases: centred @ cases, len(centred))[0]
+    simulated = inference.simulate(counts.draw, lambda cases: centred @ cases, len(centred), work)[0]
     return inference.row(centred @ counts.cases, 0, variance, simulated)
 
 
-def _stone(counts: Counts, distance: np.ndarray, inference: Inference) -> Row:
+def _stone(counts: Counts, distance: np.ndarray, inference: Inference, work: Work) -> Row:
     order = np.argsort(distance, kind="stable")
     distance = distance[order]
     ends = np.flatnonzero(np.diff(distance, append=np.inf) > slack(counts.places, distance))
@@ -162,7 +169,7 @@ def _stone(counts: Counts, distance: np.ndarray, inference: Inference) -> Row:
 
     observed = ratios(counts.cases[:, None])[:, 0]
     last = ends[observed.argmax()]
-    simulated = inference.simulate(counts.draw, lambda cases: ratios(cases).max(axis=0), len(order))[0]
+    simulated = inference.simulate(counts.draw, lambda cases: ratios(cases).max(axis=0), len(order), work)[0]
     moments = (simulated.mean(), simulated.var()) if len(simulated) else (np.nan, np.nan)
     return {
         "statistic": observed.max(),

@@ -95,7 +95,7 @@ def gam(
 
     tree = KDTree(places.coords)
     with working(n_jobs, progress, "reduce replicates, give fewer or larger radii, or raise spacing") as work:
-        laying, filling, judging, drawing = work.split(20, 300, 50, inference.replicates)
+        laying, filling, judging, drawing, outlining = work.split(20, 300, 50, inference.replicates, 50)
         grids = _grids(places, tree, sizes, spacing, laying)
         centers, radius = np.vstack(grids), np.repeat(sizes, [len(grid) for grid in grids])
         inside = circles.members(tree, centers, _reach(places, radius), "Use fewer radii.", filling)
@@ -111,9 +111,9 @@ def gam(
         enough = np.concatenate([[], *judging.map(lambda rows: stats.poisson.isf(alpha, means[rows]) + 1, blocks)])
         enough = np.maximum(enough, min_cases)
         pooled = circles.pooled_test(inside, enough, counts, inference, drawing)
-    table = table.assign(**pooled, hypothesis=inference.alternative)
-    kept = table[table["observed"] >= enough * (1 - 1e-12)].sort_values("p_value", kind="stable")
-    shapes = circles.outlines(places, centers[kept.index], kept["radius"].to_numpy())
+        table = table.assign(**pooled, hypothesis=inference.alternative)
+        kept = table[table["observed"] >= enough * (1 - 1e-12)].sort_values("p_value", kind="stable")
+        shapes = circles.outlines(places, centers[kept.index], kept["radius"].to_numpy(), outlining)
     result = gpd.GeoDataFrame(kept.reset_index(drop=True), geometry=gpd.GeoSeries(shapes, crs=gdf.crs))
     settings = {"cases": cases, "population": population, "expected": expected, "radii": sizes, "spacing": spacing}
     settings |= {"id": id, "rate": rate, "min_cases": min_cases, "alpha": alpha, "tested": len(tested)}

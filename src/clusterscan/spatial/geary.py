@@ -6,6 +6,7 @@ from typing import Any
 import geopandas as gpd
 
 from ..engine.corrections import Correction
+from ..engine.working import working
 from ..inference import Alternative, Inference
 from ..results.methods import KAFADAR, method
 from .autocorrelation import geary_row
@@ -28,6 +29,8 @@ def geary(
     correction: Correction = None,
     replicates: int = 999,
     seed: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> gpd.GeoDataFrame:
     """Test whether neighbours have similar values, by Geary's C.
 
@@ -37,6 +40,8 @@ def geary(
     ----------
     gdf, column, population, expected, graph, id, standardize, by, alternative, correction, replicates, seed
         As for :func:`moran`. With `population` or `expected`, C is that of the same standardised rates.
+    n_jobs, progress
+        As for :func:`scan`.
 
     Returns
     -------
@@ -54,5 +59,7 @@ def geary(
     inference = Inference.of("geary", replicates, seed, correction, alternative)
     linking = {"graph": graph, "id": id, "standardize": standardize}
     groups, maps = numbers_on_graph(gdf, column, at_risk_column(population, expected), by, **linking)
-    rows = groups.label([geary_row(each, inference)] for each in maps)
+    with working(n_jobs, progress) as work:
+        parts = zip(maps, groups.parts(work), strict=True)
+        rows = groups.label([geary_row(each, inference, part)] for each, part in parts)
     return inference.frame(gdf, rows, column=column, population=population, expected=expected, by=by, **linking)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..engine.corrections import Correction
 from ..engine.pairs import PairSums, pair_moments
+from ..engine.working import Work, working
 from ..inference import Alternative, Groups, Inference, Row
 from ..results.methods import method
 from ..study import columns, limits, options
@@ -27,6 +28,8 @@ def join_counts(
     correction: Correction = None,
     replicates: int = 999,
     seed: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> gpd.GeoDataFrame:
     """Test whether neighbours tend to be in the same category.
 
@@ -38,6 +41,8 @@ def join_counts(
         The categories, two or more.
     graph, id, by, alternative, correction, replicates, seed
         As for :func:`moran`. The graph's weights are used as they are.
+    n_jobs, progress
+        As for :func:`scan`.
 
     Returns
     -------
@@ -62,11 +67,13 @@ def join_counts(
     options.integer(f"The number of categories in {column!r}", len(names), 1, limits.CATEGORIES)
     groups = Groups.of(gdf, by)
     maps = on_graph(groups, codes.astype(float), graph=graph, id=id, standardize=False)
-    rows = groups.label(_rows(each, list(map(str, names)), inference) for each in maps)
+    with working(n_jobs, progress) as work:
+        parts = zip(maps, groups.parts(work), strict=True)
+        rows = groups.label(_rows(each, list(map(str, names)), inference, part) for each, part in parts)
     return inference.frame(gdf, rows, column=column, graph=graph, id=id, by=by)
 
 
-def _rows(mapped: Mapped, names: list[str], inference: Inference) -> list[Row]:
+def _rows(mapped: Mapped, names: list[str], inference: Inference, work: Work) -> list[Row]:
     codes, links = mapped.values.astype(np.intp), mapped.weights.tocoo()
     totals = np.bincount(codes, minlength=len(names))
     chosen = [*totals[:, None], totals]
@@ -80,7 +87,10 @@ def _rows(mapped: Mapped, names: list[str], inference: Inference) -> list[Row]:
         each = np.bincount(focal, weights=links.data * (focal == labels[links.col]), minlength=len(names)) / 2
         return np.append(each, each.sum())
 
-    simulated = inference.simulate(lambda rng: joins(rng.permutation(codes)), np.asarray, len(rows))
+    def of_each(shuffles: np.ndarray) -> np.ndarray:
+        return np.column_stack([joins(each) for each in np.ascontiguousarray(shuffles.T)])
+
+    simulated = inference.simulate(lambda rng: rng.permutation(codes), of_each, len(codes) + links.nnz, work)
     sums = PairSums.of_places(mapped.weights / 2, np.ones(len(codes)))
     for row, members, observed, draws in zip(rows, chosen, joins(codes), simulated, strict=True):
         row |= inference.row(observed, *pair_moments(sums, PairSums.of_matches(members), len(codes)), draws)

@@ -1,6 +1,8 @@
 """Anselin's local Moran statistic."""
 
+import operator
 from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 import geopandas as gpd
@@ -8,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..engine.corrections import Correction, adjusted
-from ..engine.working import slices, working
+from ..engine.working import Work, slices, working
 from ..inference import Alternative, Inference
 from ..results.frames import local_frame
 from ..results.methods import method
@@ -24,7 +26,8 @@ _SOURCE = Source(
 )
 
 
-_ROWS_AT_ONCE = 500  # Ctrl-C is seen only between calls of compiled code.
+_ROWS_AT_ONCE = 500  # Each block shuffles a pool of its own, so a seed's results depend on this.
+_LINKS_PER_DEALT_ROW = 8  # Dealing cases to a row takes as long as drawing so many neighbours.
 
 
 @method("Local Moran test", _SOURCE)
@@ -43,6 +46,8 @@ def local_moran(
     correction: Correction = None,
     replicates: int = 999,
     seed: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> gpd.GeoDataFrame:
     """Find rows that resemble their neighbours, or differ from them, more than by chance.
 
@@ -57,6 +62,8 @@ def local_moran(
         A row gets a label such as "High-High" only if its p-value, adjusted if asked, is at most this.
     correction : {None, "bonferroni", "fdr"}
         Add `p_adjusted`. Without a correction, a share `alpha` of the rows of a random map is labelled.
+    n_jobs, progress
+        As for :func:`scan`.
 
     Returns
     -------
@@ -77,16 +84,17 @@ def local_moran(
     inference = Inference.of("local_moran", replicates, seed, correction, alternative)
     alpha = options.share("alpha", alpha)
     linking = {"graph": graph, "id": id, "standardize": standardize}
-    maps = numbers_on_graph(gdf, column, at_risk_column(population, expected), by, **linking)[1]
+    groups, maps = numbers_on_graph(gdf, column, at_risk_column(population, expected), by, **linking)
     found = {name: np.full(len(gdf), np.nan) for name in ("statistic", "z", "p_value", "std_value", "std_lag")}
     reason = np.full(len(gdf), "no population", dtype=object)
-    for mapped in maps:
-        reason[mapped.rows] = mapped.obstacle
-        if not mapped.obstacle:
-            linked = np.diff(mapped.weights.indptr) > 0
-            reason[mapped.rows[~linked]] = "no neighbours"
-            for name, values in _local_tests(mapped, inference).items():
-                found[name][mapped.rows[linked]] = values[linked]
+    with working(n_jobs, progress, "reduce replicates, or use a graph with fewer neighbours") as work:
+        for mapped, part in zip(maps, groups.parts(work), strict=True):
+            reason[mapped.rows] = mapped.obstacle
+            if not mapped.obstacle:
+                linked = np.diff(mapped.weights.indptr) > 0
+                reason[mapped.rows[~linked]] = "no neighbours"
+                for name, values in _local_tests(mapped, inference, part).items():
+                    found[name][mapped.rows[linked]] = values[linked]
     table = pd.DataFrame(found)
     p = adjusted(table["p_value"], correction)
     if correction:
@@ -103,7 +111,7 @@ def local_moran(
     return local_frame(gdf, table, settings=settings)
 
 
-def _local_tests(mapped: Mapped, inference: Inference) -> dict[str, np.ndarray]:
+def _local_tests(mapped: Mapped, inference: Inference, work: Work) -> dict[str, np.ndarray]:
     weights, value = mapped.weights, mapped.standard
     value[np.abs(value) < 1e-12] = 0  # A value at the mean is neither high nor low.
     n, lag = len(value), weights @ value
@@ -115,15 +123,32 @@ def _local_tests(mapped: Mapped, inference: Inference) -> dict[str, np.ndarray]:
     varies = variance > 1e-12 * squares
     z = np.where(varies, np.sign(value) * (lag - total * mean) / np.sqrt(np.where(varies, variance, 1)), 0)
 
-    rng, replicates = np.random.default_rng(inference.seed), inference.replicates
-    blocks = [range(n)[rows] for rows in slices(n, _ROWS_AT_ONCE)]
-    with working(1, None) as work:  # One stream of draws runs through all the rows.
-        tails = [shuffled_tails(weights, value, rows, replicates, rng) for rows in work.steps(blocks, len(blocks))]
-    reached = np.hstack(tails)
-    if mapped.counts and are_few(*mapped.counts):
-        cases, population = (each[None] for each in mapped.counts)
-        reached = np.maximum(reached, dealt_tails(lambda rates: weights @ rates[0], cases, population, replicates, rng))
+    reached = _tails(mapped, value, inference, work)
     # The statistic is value × lag, so a low row's tails change places, and every draw ties with a row at the mean.
-    reached = np.select([value > 0, value < 0], [reached, reached[::-1]], replicates)
+    reached = np.select([value > 0, value < 0], [reached, reached[::-1]], inference.replicates)
     p = inference.sided(*(1 + reached) / (1 + inference.replicates)) if inference.replicates else np.full(n, np.nan)
     return {"statistic": value * lag, "z": z, "p_value": p, "std_value": value, "std_lag": lag}
+
+
+def _tails(mapped: Mapped, value: np.ndarray, inference: Inference, work: Work) -> np.ndarray:
+    """One stream of draws runs through the rows and then deals the cases. Each task jumps to its own place in it."""
+    weights, replicates, starts = mapped.weights, inference.replicates, mapped.weights.indptr
+
+    def stream_from(row: int) -> np.random.Generator:
+        return np.random.Generator(np.random.PCG64(inference.seed).advance(int(starts[row]) * replicates))
+
+    def shuffled(rows: slice, part: Work) -> np.ndarray:
+        return shuffled_tails(weights, value, range(len(value))[rows], replicates, stream_from(rows.start), part)
+
+    def dealt(counts: tuple[np.ndarray, np.ndarray], part: Work) -> np.ndarray:
+        cases, population = (each[None] for each in counts)
+        rng = stream_from(len(value))
+        return dealt_tails(lambda rates: weights @ rates[0], cases, population, replicates, rng, part)
+
+    # The dealing cannot be divided, so it starts first.
+    deals = [partial(dealt, mapped.counts)] if mapped.counts and are_few(*mapped.counts) else []
+    blocks = slices(len(value), _ROWS_AT_ONCE)
+    costs = [_LINKS_PER_DEALT_ROW * len(value)] * len(deals)
+    costs += [int(starts[each.stop] - starts[each.start]) for each in blocks]
+    tails = work.stepwise(operator.call, [*deals, *(partial(shuffled, each) for each in blocks)], costs)
+    return np.max([*tails[: len(deals)], np.hstack(tails[len(deals) :])], axis=0)

@@ -6,6 +6,7 @@ from typing import Any
 import geopandas as gpd
 
 from ..engine.corrections import Correction
+from ..engine.working import working
 from ..inference import Alternative, Inference
 from ..results.methods import KAFADAR, method
 from .autocorrelation import moran_row
@@ -28,6 +29,8 @@ def moran(
     correction: Correction = None,
     replicates: int = 999,
     seed: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> gpd.GeoDataFrame:
     """Test whether neighbours have similar values, by Moran's I.
 
@@ -56,6 +59,8 @@ def moran(
         The number of shuffles of the values.
     seed : int, optional
         Fixes the shuffles. The seed used is in ``.attrs["settings"]``.
+    n_jobs, progress
+        As for :func:`scan`.
 
     Returns
     -------
@@ -75,5 +80,7 @@ def moran(
     inference = Inference.of("moran", replicates, seed, correction, alternative)
     linking = {"graph": graph, "id": id, "standardize": standardize}
     groups, maps = numbers_on_graph(gdf, column, at_risk_column(population, expected), by, **linking)
-    rows = groups.label([moran_row(each, inference)] for each in maps)
+    with working(n_jobs, progress) as work:
+        parts = zip(maps, groups.parts(work), strict=True)
+        rows = groups.label([moran_row(each, inference, part)] for each, part in parts)
     return inference.frame(gdf, rows, column=column, population=population, expected=expected, by=by, **linking)

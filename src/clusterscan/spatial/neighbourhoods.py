@@ -7,20 +7,27 @@ from scipy import sparse
 
 from ..engine.compiling import kernel
 from ..engine.p_values import TIE
+from ..engine.working import Work, slices
 from ..study.cautions import caution, note
 from .mapped import rate_deviations
 
 _FEW_CASES = 2  # Expected in the median row.
+_DRAWS_AT_ONCE = 2**22
 
 
 def shuffled_tails(
-    weights: sparse.csr_array, values: np.ndarray, rows: range, replicates: int, rng: np.random.Generator
+    weights: sparse.csr_array, values: np.ndarray, rows: range, replicates: int, rng: np.random.Generator, work: Work
 ) -> np.ndarray:
-    """Each of `rows` keeps its value, while its neighbours are drawn from all the other rows."""
+    """Each of `rows` keeps its value, while its neighbours are drawn from all the other rows.
+
+    It takes one number from `rng` for each link and replicate.
+    """
     own = weights[rows.start : rows.stop]
-    reached = np.zeros((2, len(rows)))
-    starts, slack = own.indptr.astype(np.int64), TIE * own.sum(axis=1)
-    _count_tails(rows.start, values, own @ values, starts, own.data, slack, replicates, rng, reached)
+    reached, pool = np.zeros((2, len(rows))), np.arange(len(values) - 1)
+    links = own @ values, own.indptr.astype(np.int64), own.data, TIE * own.sum(axis=1)
+    runs = slices(len(rows), max(_DRAWS_AT_ONCE * len(rows) // max(own.nnz * replicates, 1), 1))
+    for run in work.steps(runs, len(runs)):
+        _count_tails(rows.start, run.start, run.stop, values, pool, *links, replicates, rng, reached)
     return reached
 
 
@@ -38,10 +45,11 @@ def dealt_tails(
     population: np.ndarray,
     replicates: int,
     rng: np.random.Generator,
+    work: Work | None = None,
 ) -> np.ndarray:
     """The tails of `summed` standardised rates, when the cases are dealt out in proportion to the population.
 
-    The counts are [set, row], and each set keeps its own total.
+    The counts are [set, row], and each set keeps its own total. Only a few replicates may go without `work`.
     """
     totals = cases.sum(axis=1, keepdims=True)
     whole, shares = np.maximum(totals.round(), 1), population / population.sum(axis=1, keepdims=True)
@@ -50,7 +58,7 @@ def dealt_tails(
         unit[each] = 1 / (population[each] * rate_deviations(cases[each], population[each]))
     slack = TIE * summed(unit)
     reached = np.zeros((2, *slack.shape))
-    for _ in range(replicates):
+    for _ in work.steps(range(replicates), replicates) if work else range(replicates):
         dealt = rng.multinomial(whole[:, 0].astype(np.int64), shares) * (totals / whole)
         excess = summed((dealt - cases) * unit)
         reached += [excess >= -slack, excess <= slack]
@@ -73,7 +81,10 @@ def warn_if_out_of_reach(replicates: int, correction: str | None, tests: int, si
 @kernel
 def _count_tails(
     first: int,
+    start: int,
+    stop: int,
     values: np.ndarray,
+    pool: np.ndarray,
     lag: np.ndarray,
     starts: np.ndarray,
     weights: np.ndarray,
@@ -82,9 +93,8 @@ def _count_tails(
     rng: np.random.Generator,
     reached: np.ndarray,
 ) -> None:
-    """`values` are those of the whole map. The other arrays are of its rows from `first` on."""
-    pool = np.arange(len(values) - 1)
-    for row in range(len(lag)):
+    """`values` and `pool` are of the whole map. The other arrays, `start` and `stop` count rows from `first`."""
+    for row in range(start, stop):
         for _ in range(replicates):
             drawn = 0.0
             for taken in range(starts[row + 1] - starts[row]):

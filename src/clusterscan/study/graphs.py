@@ -16,6 +16,7 @@ from .space import _WEB_MERCATOR_RADIUS, Space, space_of
 
 DEFAULT_NEIGHBOURS = 8
 _BYTES_PER_LINK = 64
+_LINKS_AT_ONCE = 2**20  # Ctrl-C is not seen during a query.
 
 
 def adjacency(
@@ -113,8 +114,12 @@ def nearest_places(places: Space, sizes: np.ndarray, k: int) -> sparse.csr_array
     limits.require_memory(_BYTES_PER_LINK * n * min(k + 2, n), "Reduce k.")
     tree = KDTree(places.coords)
     found = []
-    waiting, depth = np.arange(n), k + 2
-    while len(waiting):
+    searches = [(np.arange(n), k + 2)]
+    while searches:
+        waiting, depth = searches.pop()
+        if len(waiting) > (most := max(_LINKS_AT_ONCE // depth, 1)):
+            searches.append((waiting[most:], depth))
+            waiting = waiting[:most]
         distance, other = tree.query(places.coords[waiting], k=range(1, min(depth, n) + 1))
         held = sizes[other] - (other == waiting[:, None])
         last = np.take_along_axis(distance, (held.cumsum(axis=1) >= k).argmax(axis=1)[:, None], axis=1)
@@ -125,7 +130,8 @@ def nearest_places(places: Space, sizes: np.ndarray, k: int) -> sparse.csr_array
         done = ~tied[:, -1] | (depth >= n)
         row, rank = np.nonzero(weight * done[:, None])
         found.append((weight[row, rank], waiting[row], other[row, rank]))
-        waiting, depth = waiting[~done], 2 * depth
+        if not done.all():
+            searches.append((waiting[~done], 2 * depth))
     weight, focal, other = map(np.concatenate, zip(*found, strict=True))
     return sparse.csr_array((weight, (focal, other)), shape=(n, n))
 

@@ -8,6 +8,7 @@ import pandas as pd
 from ..engine.corrections import CORRECTIONS, Correction, adjusted
 from ..engine.cumulative import cumulate
 from ..engine.p_values import TIE, monte_carlo_p
+from ..engine.working import Work, working
 from ..errors import InputError
 from ..results.methods import KAFADAR, method
 from ..study import options
@@ -37,6 +38,8 @@ def cusum(
     correction: Correction = None,
     replicates: int = 999,
     seed: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> pd.DataFrame:
     """The Levin-Kline CUSUM: W = max(0, W + count − r), where r = baseline × (effect − 1) / log(effect).
 
@@ -71,6 +74,8 @@ def cusum(
         Adds ``p_adjusted``, corrected for the number of series tested.
     replicates, seed : int
         Series simulated under the baseline. They allow for the error of an estimated one.
+    n_jobs, progress
+        As for :func:`scan`.
 
     Returns
     -------
@@ -99,15 +104,20 @@ def cusum(
     base = baseline_of(series, baseline, exclude, expected)
     mean, factor = base.expected(series), (effect - 1) / np.log(effect)
     statistic, limit, p_value = np.full((3, *mean.shape), np.nan)
-    for index, counts in enumerate(series.counts):
+
+    def chart(index: int, part: Work) -> None:
+        counts = series.counts[index]
         null = _null_counts(
             counts, mean[index], base.usual[index] if base.given is None else None, base.exposure[index]
         )
-        maxima = _maxima(null, factor * mean[index], replicates, seed)
+        maxima = _maxima(null, factor * mean[index], replicates, seed, part)
         limit[index] = h or (np.append(0, maxima)[-rank] if rank else np.nan)
         steps = counts - factor * mean[index]
         statistic[index] = cumulate(steps, limit[index, 0] if reset else np.inf)
         p_value[index] = monte_carlo_p(statistic[index], maxima)
+
+    with working(n_jobs, progress, "reduce replicates, or use longer periods or fewer series") as work:
+        work.stepwise(chart, range(len(series.counts)))
     values = {"expected": mean, "statistic": statistic, "limit": limit, "alarm": exceeds(statistic, limit)}
     values["p_value"] = p_value
     if correction:
@@ -143,13 +153,11 @@ def _null_counts(counts: np.ndarray, expected: np.ndarray, usual: np.ndarray | N
     return draw
 
 
-def _maxima(null: Draw, reference: np.ndarray, replicates: int, seed: int) -> np.ndarray:
+def _maxima(null: Draw, reference: np.ndarray, replicates: int, seed: int, work: Work) -> np.ndarray:
     """The sorted maxima of simulated charts. Every series starts from the seed, so none depends on the others."""
 
     def draw(rng: np.random.Generator, size: int) -> np.ndarray:
         walk = np.cumsum(null(rng, size) - reference, axis=1)
         return (walk - np.minimum(np.minimum.accumulate(walk, axis=1), 0)).max(axis=1)
 
-    if not replicates:
-        return np.empty(0)
-    return np.sort(in_batches(draw, len(reference))(np.random.default_rng(seed), replicates))
+    return np.sort(in_batches(draw, len(reference))(np.random.default_rng(seed), replicates, work))

@@ -35,6 +35,7 @@ def dat(
     correction: Correction = None,
     replicates: int = 999,
     seed: int | None = None,
+    progress: bool | None = None,
 ) -> pd.DataFrame:
     """Dat's test of clustering in time, for short series with at least two cases per period on average.
 
@@ -59,6 +60,8 @@ def dat(
         Adds ``p_adjusted``, corrected for the number of series tested.
     replicates, seed : int
         Monte Carlo draws, which deal each series' cases at random among its periods.
+    progress
+        As for :func:`scan`.
 
     Returns
     -------
@@ -73,7 +76,7 @@ def dat(
     >>> bool(result.p_value[0] < 0.05)
     True
     """
-    inference = SeriesInference("dat", "lower", correction, replicates, seed, expected)
+    inference = SeriesInference("dat", "lower", correction, replicates, seed, expected, progress)
     series = series_of(data, cases, time, by, id=id, steady=expected is None)
     table = inference.table(series, inference.outcomes(series, partial(_outcome, inference=inference)), ("p_normal",))
     return inference.frame(series, table)

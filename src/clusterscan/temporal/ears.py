@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from ..engine.working import working
 from ..errors import InputError
 from ..results.methods import method
 from ..study import options
@@ -41,6 +42,8 @@ def ears(
     alpha: float | None = None,
     min_deviation: float = 0.0,
     limits: Literal["normal", "counts", "poisson"] = "normal",
+    n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> pd.DataFrame:
     """An EARS chart: an alarm for each count far above those of the last few periods.
 
@@ -74,6 +77,8 @@ def ears(
         ``"normal"`` limits are the published ones, and alarm far more often than `alpha`. ``"counts"`` allows for small
         counts, the short baseline and overdispersion; ``"poisson"`` for the first two. With either, C3 tests the total
         of the last three periods.
+    n_jobs, progress
+        As for :func:`scan`.
 
     Returns
     -------
@@ -110,7 +115,9 @@ def ears(
     center = np.where(too_few, np.nan, mean * base.exposure)
     if limits in COUNT_LIMITS:
         exposure = np.where(too_early | too_few, np.nan, base.exposure + sum_before(base.exposure, carried))
-        limit = limits_from_history(series, base, lags, exposure, limits, alpha) - sum_before(series.counts, carried)
+        with working(n_jobs, progress, "reduce periods, or chart fewer series", "Charting") as work:
+            limit = limits_from_history(series, base, lags, exposure, limits, alpha, work)
+        limit -= sum_before(series.counts, carried)
     else:
         deviation = np.maximum(np.sqrt(variance * base.exposure), min_deviation)
         sigmas = -ndtri(alpha)

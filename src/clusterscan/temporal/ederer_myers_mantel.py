@@ -44,6 +44,7 @@ def ederer_myers_mantel(
     correction: Correction = None,
     replicates: int = 999,
     seed: int | None = None,
+    progress: bool | None = None,
 ) -> pd.DataFrame:
     """The Ederer-Myers-Mantel test, whose statistic is the largest count of a series.
 
@@ -65,6 +66,8 @@ def ederer_myers_mantel(
         Adds ``p_adjusted``, corrected for the number of series tested.
     replicates, seed : int
         Monte Carlo draws, needed only for a series of more than a million cases, or of many sizes of period.
+    progress
+        As for :func:`scan`.
 
     Returns
     -------
@@ -80,7 +83,7 @@ def ederer_myers_mantel(
        statistic  expected  p_value
     0        4.0     2.093    0.017
     """
-    inference = SeriesInference("ederer_myers_mantel", "upper", correction, replicates, seed, expected)
+    inference = SeriesInference("ederer_myers_mantel", "upper", correction, replicates, seed, expected, progress)
     series = series_of(data, cases, time, by, id=id, steady=expected is None)
     return inference.frame(series, inference.table(series, inference.outcomes(series, _outcome)))
 

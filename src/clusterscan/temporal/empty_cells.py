@@ -29,6 +29,7 @@ def empty_cells(
     correction: Correction = None,
     replicates: int = 999,
     seed: int | None = None,
+    progress: bool | None = None,
 ) -> pd.DataFrame:
     """The empty cells test for rare events, whose statistic is the number of periods with no case.
 
@@ -50,6 +51,8 @@ def empty_cells(
         Adds ``p_adjusted``, corrected for the number of series tested.
     replicates, seed : int
         Monte Carlo draws, needed only for unequal periods, or when cases × periods is above 300 million.
+    progress
+        As for :func:`scan`.
 
     Returns
     -------
@@ -66,7 +69,7 @@ def empty_cells(
        statistic  expected  p_value
     0        6.0     3.508    0.012
     """
-    inference = SeriesInference("empty_cells", "upper", correction, replicates, seed, expected)
+    inference = SeriesInference("empty_cells", "upper", correction, replicates, seed, expected, progress)
     series = series_of(data, cases, time, by, id=id, steady=expected is None)
     table = inference.table(series, inference.outcomes(series, _outcome))
     by_sum = 5 * (table["expected"] >= 5).sum() >= table["expected"].count()

@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..engine.working import working
 from ..errors import InputError
 from ..results.methods import method
 from ..study import options
@@ -14,7 +15,7 @@ from ..study.series import series_of
 from ..wording import Source
 from .baseline import baseline_of
 from .charts import chart_frame
-from .history import FEWEST_VALUES, History, histories, periods_per_year, reasons, sum_before
+from .history import FEWEST_VALUES, History, periods_per_year, reasons, sum_before, with_histories
 from .predictive import COUNT_LIMITS, HALF_A_CASE, Dispersion, checked_alpha, count_limit, dispersion_of, membership
 from .regression import Fit, fit
 
@@ -59,6 +60,8 @@ def farrington(
     min_cases: int = 5,
     min_cases_over: int = 4,
     limits: Literal["plugin", "counts", "poisson"] = "plugin",
+    n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> pd.DataFrame:
     """Farrington's chart: an alarm for each count above what the season and the trend of earlier years predict.
 
@@ -105,6 +108,8 @@ def farrington(
         ``"plugin"`` limits are the published ones, which take the estimates as exact. ``"counts"`` allows for their
         errors and keeps `alpha`, but weights nothing down, so `exclude` past outbreaks. ``"poisson"`` does the same
         without overdispersion.
+    n_jobs, progress
+        As for :func:`scan`.
 
     Returns
     -------
@@ -137,13 +142,17 @@ def farrington(
     too_early, asked = np.arange(periods) < first, series.timeline.select("since", slice(since, None))
     center, limit, dispersion = np.full((3, *series.counts.shape), np.nan)
     size = np.zeros(series.counts.shape, np.int64)
-    for past in histories(series, base, list(design.lags), np.broadcast_to(asked & ~too_early, size.shape)):
+
+    def fill(past: History) -> None:
         size[past.cells] = (past.exposure > 0).sum(axis=1)
         past = _sufficient(past, design)
         if len(past.counts):
             sloped = trend and years >= _YEARS_FOR_A_TREND
             found = _predicted(past, design, base.exposure[past.cells], sloped, threshold, limits, alpha)
             center[past.cells], limit[past.cells], dispersion[past.cells] = found
+
+    with working(n_jobs, progress, "chart fewer periods with since, or reduce years", "Charting") as work:
+        with_histories(fill, series, base, list(design.lags), np.broadcast_to(asked & ~too_early, size.shape), work)
     high = series.counts > limit
     enough = series.counts + sum_before(series.counts, min_cases_over - 1) >= min_cases
     note = np.where(asked | too_early, reasons(too_early, np.isnan(limit)), "before since")

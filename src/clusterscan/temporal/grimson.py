@@ -40,6 +40,8 @@ def grimson(
     correction: Correction = None,
     replicates: int = 999,
     seed: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> pd.DataFrame:
     """Grimson's test, whose statistic is the number of adjacent pairs of high-risk cells.
 
@@ -70,6 +72,8 @@ def grimson(
         Adds ``p_adjusted``, corrected for the number of series tested.
     replicates, seed : int
         Shuffles of the high-risk labels, used with a graph. In time alone ``p_value`` is exact.
+    n_jobs, progress
+        As for :func:`scan`.
 
     Returns
     -------
@@ -85,7 +89,7 @@ def grimson(
        statistic  expected  p_value
     0        3.0       1.0    0.018
     """
-    inference = SeriesInference("grimson", "upper", correction, replicates, seed, expected)
+    inference = SeriesInference("grimson", "upper", correction, replicates, seed, expected, progress, n_jobs)
     threshold = options.number("threshold", as_written(threshold), above=0)
     in_space = graph is not None or (
         isinstance(data, gpd.GeoDataFrame) and time is None and by is None and isinstance(cases, str)
@@ -102,7 +106,7 @@ def grimson(
         series, links = _as_one_map(series, graph, by if id is None else id)
     else:
         links = _path(len(series.timeline))
-    outcomes = [_outcome(reaches(values, threshold), links, in_space) for values in series.counts]
+    outcomes = inference.each(lambda values: _outcome(reaches(values, threshold), links, in_space), series.counts)
     table = inference.table(series, outcomes, _COLUMNS)
     return inference.frame(series, table, threshold=threshold, graph=graph, in_space=in_space)
 
@@ -162,15 +166,16 @@ def _outcome(high: np.ndarray, links: sparse.csr_array, in_space: bool) -> Outco
         return Outcome(columns=sizes, note="left out: no two cells are adjacent")
 
     def pairs(labels: np.ndarray) -> np.ndarray:
+        labels = labels.astype(float)
         return ((links @ labels) * labels).sum(axis=0) / 2
 
     def shuffles(rng: np.random.Generator, size: int) -> np.ndarray:
-        return pairs(rng.permuted(np.tile(high, (size, 1)), axis=1).T.astype(float))
+        return rng.permuted(np.tile(high, (size, 1)), axis=1).T
 
-    statistic = float(pairs(high.astype(float)))
+    statistic = float(pairs(high))
     mean, rc, vc = _moments(links.sum(axis=1).astype(np.int64), n)
     # In a line, n high cells in r runs make n − r pairs, which is hypergeometric.
-    null = in_batches(shuffles, cells) if in_space else Exact(stats.hypergeom.pmf(np.arange(n), cells, n, n - 1))
+    null = in_batches(shuffles, cells, pairs) if in_space else Exact(stats.hypergeom.pmf(np.arange(n), cells, n, n - 1))
     p_poisson = max(stats.poisson.sf(statistic - 1, float(mean)), SMALLEST_P)
     parts = {"p_poisson": p_poisson, "rc": float(rc), "vc": float(vc)}
     return Outcome(statistic, null, (float(mean), float(rc + vc)), {**sizes, **parts})

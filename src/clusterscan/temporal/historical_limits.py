@@ -5,6 +5,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from ..engine.working import working
 from ..errors import InputError
 from ..results.methods import method
 from ..study import options
@@ -32,6 +33,8 @@ def historical_limits(
     sigmas: float = 2.0,
     min_cases: int = 2,
     limits: Literal["normal", "counts", "poisson"] = "normal",
+    n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> pd.DataFrame:
     """Historical limits: an alarm for each count far above those of the same time in earlier years.
 
@@ -69,6 +72,8 @@ def historical_limits(
         ``"normal"`` limits are the published ones, and alarm too often on small counts. ``"counts"`` keeps the chance
         of a false alarm that `sigmas` stands for, allowing for an estimated baseline and for overdispersion.
         ``"poisson"`` does so without overdispersion.
+    n_jobs, progress
+        As for :func:`scan`.
 
     Returns
     -------
@@ -97,7 +102,8 @@ def historical_limits(
     center = np.where(too_early | too_few, np.nan, mean * base.exposure if base.given is None else base.given)
     if limits in COUNT_LIMITS:
         exposure = np.where(np.isnan(center), np.nan, base.exposure)
-        limit = limits_from_history(series, base, lags, exposure, limits, chance_beyond(sigmas))
+        with working(n_jobs, progress, "reduce years, or chart fewer series", "Charting") as work:
+            limit = limits_from_history(series, base, lags, exposure, limits, chance_beyond(sigmas), work)
     else:
         limit = center + sigmas * np.sqrt(variance * base.exposure)
     limit = np.maximum(limit, min_cases - 1)

@@ -1,10 +1,11 @@
 """Charts whose baseline moves: each period is compared with those that lie certain lags before it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ..engine.working import Work
 from ..errors import InputError
 from ..study import options
 from ..study.series import CountSeries
@@ -55,14 +56,24 @@ def moments_of(series: CountSeries, baseline: Baseline, lags: Sequence[int]) -> 
     return Moments(size.astype(np.int64), mean, squares / np.maximum(size - 1, 1))
 
 
-def histories(series: CountSeries, baseline: Baseline, lags: Sequence[int], wanted: np.ndarray) -> Iterator[History]:
-    """The history of each `wanted` [series, period], a batch at a time."""
+def with_histories(
+    function: Callable[[History], None],
+    series: CountSeries,
+    baseline: Baseline,
+    lags: Sequence[int],
+    wanted: np.ndarray,
+    work: Work,
+) -> None:
+    """Give `function` the history of each `wanted` [series, period], in batches and in any order."""
     known, (rows, periods) = usable(series, baseline), np.nonzero(wanted)
-    for batch in batches(len(rows), len(lags)):
+
+    def give(batch: slice) -> None:
         row, earlier = rows[batch, None], periods[batch, None] - np.asarray(lags)
         used = known[row, earlier] & (earlier >= 0)
         counts, exposure = (each[row, earlier] * used for each in (series.counts, baseline.exposure))
-        yield History((rows[batch], periods[batch]), counts, exposure)
+        function(History((rows[batch], periods[batch]), counts, exposure))
+
+    work.map(give, batches(len(rows), len(lags)))
 
 
 def limits_from_history(
@@ -72,10 +83,12 @@ def limits_from_history(
     exposure: np.ndarray,
     limits: str,
     alpha: float,
+    work: Work,
 ) -> np.ndarray:
     """The count limit for an `exposure` at the rate of each [series, period]'s history. Both are NaN where unwanted."""
     result = np.full(exposure.shape, np.nan)
-    for past in histories(series, baseline, lags, ~np.isnan(exposure)):
+
+    def fill(past: History) -> None:
         dispersion = dispersion_of(limits, past.counts, past.exposure, np.zeros(len(lags), np.intp))
         if baseline.given is None:
             leverage = exposure[past.cells] / past.exposure.sum(axis=1)
@@ -83,6 +96,8 @@ def limits_from_history(
         else:
             mean, leverage = baseline.given[past.cells], np.zeros(1)
         result[past.cells] = count_limit(mean, leverage, dispersion, alpha)
+
+    with_histories(fill, series, baseline, lags, ~np.isnan(exposure), work)
     return result
 
 

@@ -1,7 +1,8 @@
 """P-values for each series, and for all series together, from the null distribution of a whole-number statistic."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import special
 
 from ..engine.corrections import CORRECTIONS, adjusted
 from ..engine.p_values import monte_carlo_p
+from ..engine.working import Work, slices, working
 from ..inference import SMALLEST_P
 from ..study import options
 from ..study.series import CountSeries
@@ -24,6 +26,7 @@ _CELLS_AT_ONCE = 2**21
 _TOLERATED_UNEVENNESS = 0.07
 
 Draw = Callable[[np.random.Generator, int], np.ndarray]
+Batched = Callable[[np.random.Generator, int, Work], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -59,60 +62,68 @@ class Outcome:
     """
 
     statistic: float = np.nan
-    null: Draw | None = None
+    null: Exact | Batched | None = None
     moments: tuple[float, float] | None = None
     columns: Mapping[str, float] = field(default_factory=dict)
     note: str = ""
 
 
-def in_batches(draw: Draw, cells: int) -> Draw:
-    """`draw`, in batches small enough for memory when each replicate holds `cells` numbers."""
-    batch = max(_CELLS_AT_ONCE // cells, 1)
-    return lambda rng, size: np.concatenate([draw(rng, min(batch, size - done)) for done in range(0, size, batch)])
+def in_batches(draw: Draw, cells: int, statistic: Callable[[np.ndarray], np.ndarray] = np.asarray) -> Batched:
+    """`statistic` of `draw`, in batches small enough for memory when each replicate holds `cells` numbers."""
+
+    def batched(rng: np.random.Generator, size: int, work: Work) -> np.ndarray:
+        batches = slices(size, max(_CELLS_AT_ONCE // cells, 1))
+        draws = (draw(rng, each.stop - each.start) for each in batches)
+        return np.concatenate([[], *work.fed(statistic, draws, len(batches))])
+
+    return batched
 
 
-def dealt(cases: int, chances: np.ndarray, statistic: Callable[[np.ndarray], np.ndarray]) -> Draw:
+def dealt(cases: int, chances: np.ndarray, statistic: Callable[[np.ndarray], np.ndarray]) -> Batched:
     """Draws of `statistic(counts[replicate, period])` when each case falls in each period with its chance."""
-    return in_batches(lambda rng, size: statistic(rng.multinomial(cases, chances, size)), len(chances))
+    return in_batches(lambda rng, size: rng.multinomial(cases, chances, size), len(chances), statistic)
 
 
 class SeriesInference:
     """The checked keywords of a test in time, and the table that they lead to."""
 
     def __init__(
-        self, test: str, tail: Literal["upper", "lower"], correction: Any, replicates: Any, seed: Any, expected: Any
+        self,
+        test: str,
+        tail: Literal["upper", "lower"],
+        correction: Any,
+        replicates: Any,
+        seed: Any,
+        expected: Any,
+        progress: bool | None,
+        n_jobs: int | None = 1,
     ) -> None:
         self.test, self.sign = test, 1 if tail == "upper" else -1
         self.correction = options.choice("correction", correction, CORRECTIONS)
         self.replicates = options.replicate_count(replicates)
         self.seed = options.resolve_seed(seed)
         self.expected = expected
+        self._working = partial(working, n_jobs, progress)
 
     def outcomes(self, series: CountSeries, test: Callable[[np.ndarray, np.ndarray], Outcome]) -> list[Outcome]:
         """``test(counts, chances)`` for each series, with the chance that a case falls in each period."""
-        return list(map(test, series.counts, chances_of(series, self.expected)))
+        return self.each(test, series.counts, chances_of(series, self.expected))
+
+    def each(self, test: Callable[..., Outcome], counts: np.ndarray, *others: Iterable) -> list[Outcome]:
+        """`map` with a bar of its own, since outcomes may take far longer than the draws, or far less."""
+        with self._working("use longer periods or fewer series", "Preparing") as work:
+            return list(work.steps(map(test, counts, *others), len(counts)))
 
     def table(self, series: CountSeries, outcomes: list[Outcome], extra: tuple[str, ...] = ()) -> pd.DataFrame:
         """A row per series. `extra` names the columns that the outcomes add."""
         unevenness = series.timeline.unevenness if self.expected is None else 0
-        rng = np.random.default_rng(self.seed)
-        rows = np.full((len(outcomes), 3), np.nan)
+        statistic = np.array([outcome.statistic for outcome in outcomes], dtype=float)
         tested = [index for index, outcome in enumerate(outcomes) if outcome.null is not None]
         # Drawing in the order of the counts keeps a seed's results the same when the rows are shuffled.
         tested.sort(key=lambda index: series.counts[index].tolist())
-        exact, simulated_sum = [], np.zeros(self.replicates)
-        for index in tested:
-            outcome = outcomes[index]
-            if isinstance(outcome.null, Exact):
-                exact.append(outcome.null)
-                moments = outcome.moments or outcome.null.moments()
-                rows[index] = *moments, outcome.null.tail(outcome.statistic, self.sign)
-            elif outcome.null is not None:
-                draws = outcome.null(rng, self.replicates) if self.replicates else np.empty(0)
-                simulated_sum += draws
-                moments = outcome.moments or ((draws.mean(), draws.var(ddof=1)) if len(draws) > 1 else (np.nan,) * 2)
-                rows[index] = *moments, self._simulated_p(outcome.statistic, draws)
-        statistic = np.array([outcome.statistic for outcome in outcomes], dtype=float)
+        rows = np.full((len(outcomes), 3), np.nan)
+        with self._working("reduce replicates, or use longer periods or fewer series") as work:
+            rows[tested], pooled_p = self._judged([outcomes[index] for index in tested], series.counts.shape[1], work)
         expected, variance, p_value = rows.T
         z = (statistic - expected) / np.sqrt(np.where(variance > 0, variance, np.nan))
         table = pd.DataFrame(
@@ -124,9 +135,6 @@ class SeriesInference:
         for name in extra:
             table[name] = [outcome.columns.get(name, np.nan) for outcome in outcomes]
         table["observed"] = series.counts.sum(axis=1)
-        pooled_p = p_value[tested].sum() if len(tested) == 1 else np.nan
-        if len(tested) > 1:
-            pooled_p = self._pooled_p(statistic[tested].sum(), exact, len(tested), simulated_sum, rng)
         excess, spread = (statistic - expected)[tested].sum(), variance[tested].sum()
         spread = spread if spread > 0 else np.nan
         # Every series is biased the same way, so in the pooled test the bias grows with the root of their number.
@@ -156,8 +164,33 @@ class SeriesInference:
     def _simulated_p(self, observed: float, draws: np.ndarray) -> float:
         return float(monte_carlo_p(self.sign * observed, self.sign * draws))
 
+    def _judged(self, outcomes: list[Outcome], periods: int, work: Work) -> tuple[np.ndarray, float]:
+        """[outcome, mean or variance or p-value], and the pooled p-value. One stream of draws runs through them all."""
+        rng, rows = np.random.default_rng(self.seed), np.empty((len(outcomes), 3))
+        exact = [outcome.null for outcome in outcomes if isinstance(outcome.null, Exact)]
+        drawn, simulated_sum = len(outcomes) - len(exact), np.zeros(self.replicates)
+        drawing, pooling = work.split(drawn * periods, len(exact))
+        for row, outcome in zip(rows, outcomes, strict=True):
+            if isinstance(outcome.null, Exact):
+                row[:] = *(outcome.moments or outcome.null.moments()), outcome.null.tail(outcome.statistic, self.sign)
+            elif outcome.null is not None:
+                draws = outcome.null(rng, self.replicates, drawing.part(1 / drawn))
+                simulated_sum += draws
+                moments = outcome.moments or ((draws.mean(), draws.var(ddof=1)) if len(draws) > 1 else (np.nan,) * 2)
+                row[:] = *moments, self._simulated_p(outcome.statistic, draws)
+        if len(outcomes) < 2:
+            return rows, rows[0, 2] if outcomes else np.nan
+        observed = float(sum(outcome.statistic for outcome in outcomes))
+        return rows, self._pooled_p(observed, exact, len(outcomes), simulated_sum, rng, pooling)
+
     def _pooled_p(
-        self, observed: float, exact: list[Exact], tested: int, simulated_sum: np.ndarray, rng: np.random.Generator
+        self,
+        observed: float,
+        exact: list[Exact],
+        tested: int,
+        simulated_sum: np.ndarray,
+        rng: np.random.Generator,
+        work: Work,
     ) -> float:
         """The tail of the sum of the statistics: by convolution where that is affordable, and otherwise by drawing."""
         floor = _SMALLEST_POOLED_P * 1e-20
@@ -165,8 +198,9 @@ class SeriesInference:
         values = sum(len(null.pmf) for null in exact)
         width = min(values, 50 * np.sqrt(sum(null.moments()[1] for null in exact)))
         if len(exact) < tested or values * width > _CONVOLUTION_STEPS:
-            return self._simulated_p(observed, simulated_sum + sum(null(rng, self.replicates) for null in exact))
+            draws = (null(rng, self.replicates) for null in work.steps(exact, len(exact)))
+            return self._simulated_p(observed, simulated_sum + sum(draws))
         total = exact[0]
-        for null in exact[1:]:
+        for null in work.steps(exact[1:], len(exact) - 1):
             total = Exact(np.convolve(total.pmf, null.pmf), total.lowest + null.lowest).trimmed(floor)
         return max(total.tail(observed, self.sign), _SMALLEST_POOLED_P)

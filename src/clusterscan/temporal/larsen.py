@@ -29,6 +29,7 @@ def larsen(
     correction: Correction = None,
     replicates: int = 999,
     seed: int | None = None,
+    progress: bool | None = None,
 ) -> pd.DataFrame:
     """Larsen's test of one cluster in time, for rare events.
 
@@ -54,6 +55,8 @@ def larsen(
     replicates, seed : int
         Monte Carlo draws, needed only for unequal periods, when periods with cases × periods without is above 10,000,
         and to pool many long series.
+    progress
+        As for :func:`scan`.
 
     Returns
     -------
@@ -69,7 +72,7 @@ def larsen(
        statistic  expected  p_value
     0       12.0      19.5    0.008
     """
-    inference = SeriesInference("larsen", "lower", correction, replicates, seed, expected)
+    inference = SeriesInference("larsen", "lower", correction, replicates, seed, expected, progress)
     series = series_of(data, cases, time, by, id=id, steady=expected is None)
     table = inference.table(series, inference.outcomes(series, _outcome))
     return inference.frame(series, table.assign(pooled=table["pooled_z"]))
@@ -84,8 +87,8 @@ def _outcome(counts: np.ndarray, chances: np.ndarray) -> Outcome:
         return Outcome(note="left out: every period has cases; use shorter periods")
 
     if not are_equal(chances):
-        null = in_batches(_unequal_spreads(m, counts.sum() * chances), t)
-        return Outcome(float(_spread(occupied)), null, note="unequal periods: p_value and moments are simulated")
+        unequal = in_batches(_unequal_spreads(m, counts.sum() * chances), t)
+        return Outcome(float(_spread(occupied)), unequal, note="unequal periods: p_value and moments are simulated")
 
     def draw(rng: np.random.Generator, size: int) -> np.ndarray:
         return _spread(np.sort(rng.random((size, t)).argpartition(m - 1, axis=1)[:, :m], axis=1))

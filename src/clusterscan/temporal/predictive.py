@@ -5,12 +5,12 @@ Poisson rate does under Jeffreys' prior. φ is not plugged in: tails are average
 counts what Student's t does for normal values.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import betainc, gammaln, ndtr, ndtri, softmax
 
+from ..engine.working import slices
 from ..errors import InputError
 from ..study import options
 
@@ -52,10 +52,9 @@ def chance_beyond(sigmas: float) -> float:
     return float(ndtr(-sigmas))
 
 
-def batches(rows: int, width: int) -> Iterator[slice]:
+def batches(rows: int, width: int) -> list[slice]:
     """Runs of rows that are small enough to be held once for every value of φ."""
-    step = max(_BATCH_VALUES // width, 1)
-    return (slice(first, first + step) for first in range(0, rows, step))
+    return slices(rows, max(_BATCH_VALUES // width, 1))
 
 
 def membership(groups: np.ndarray) -> np.ndarray:
