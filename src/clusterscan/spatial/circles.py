@@ -70,7 +70,9 @@ def chord_reaching(tree: KDTree, amounts: np.ndarray, target: float, work: Work)
                 part.advance(np.isfinite(chords[rows]).sum().item() / (block.stop - block.start))
             waiting = waiting[np.isinf(chords[waiting]) & (depth < tree.n)]
 
-    work.stepwise(search, slices(tree.n, _SEARCHES_AT_ONCE))
+    # Wide circles go in small blocks, so that the first are found, and the pace is known, in good time.
+    usual = 1 + tree.n * target / amounts.sum()
+    work.stepwise(search, slices(tree.n, int(np.clip(_CELLS / (4 * usual), 1, _SEARCHES_AT_ONCE))))
     return chords
 
 
