@@ -85,14 +85,10 @@ def sweep(
 
 
 @helper
-def _is_enveloped(scorer: Scorer, counts: Pointer) -> bool:
-    return scorer.enveloped and scorer.direction == HIGH and not is_rounded(counts)
-
-
-@helper
 def _sweep_run(grid: Grid, slab: Slab, scorer: Scorer, plan: Plan, scratch: Scratch, leg: Leg, best: Pointer) -> bool:
     """Take a chunk of lanes through one run. False if their sums overflowed."""
-    run, enveloped = plan.runs[leg.number], _is_enveloped(scorer, leg.counts)
+    run = plan.runs[leg.number]
+    enveloped = run.scale > 0 and not is_rounded(leg.counts)
     count = rise(slab, plan, scratch, leg) if enveloped else scratch.lanes
     if count <= 0:
         return count == 0
@@ -128,7 +124,7 @@ def _sweep(scene: _Scene, ends: np.ndarray, stop: np.ndarray) -> int:
             chain = 0
             while chain < plan.chain_count and span >= shortest:
                 chain, runs = plan_chains(chains, chain, grid, slab, plan, scratch.unit, scratch.stretch, smallest)
-                if _is_enveloped(scorer, draws):
+                if scorer.enveloped and scorer.direction == HIGH and weakest < CEILING and not is_rounded(draws):
                     plan_envelopes(slab, scorer, plan, runs, scratch.unit, weakest, scratch.exact)
                 for origin in range(0, chunks * lanes, lanes):
                     counts, values = at(summed, origin * slots * channels), at(exact.summed, origin * slots * channels)
