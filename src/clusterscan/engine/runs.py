@@ -95,7 +95,7 @@ def advance(grid: Grid, slab: Slab, plan: Plan, scratch: Scratch, leg: Leg) -> b
     """Add a run to all channels, and note how far each lane strayed from its mean. False if the sums overflowed."""
     channels, lanes, above, suspects = slab.channels, scratch.lanes, scratch.strays, scratch.suspects
     highest = lowest = v.load(scratch.sums, leg.counts)
-    run, per_count = plan.runs[leg.number], 1 / scratch.unit
+    run, below, per_count = plan.runs[leg.number], at(above, channels * lanes), 1 / scratch.unit
     slack = _SLACK + is_rounded(leg.counts) * (run.stop - run.origin) * leg.periods  # Rounding moves a cell by under 1.
     for block in range(lanes // LANE_STEP):
         suspects[block] = 0
@@ -105,8 +105,9 @@ def advance(grid: Grid, slab: Slab, plan: Plan, scratch: Scratch, leg: Leg) -> b
         for lane in range(0, lanes, v.width(leg.counts)):
             item = channel * lanes + lane
             peak, trough, wrapped = _add_run(slab, plan, scratch, leg, channel, lane, -scratch.widest)
-            v.store(at(above, item), v.larger(v.convert(peak, above) * per_count + lift, least))
-            v.store(at(above, channels * lanes + item), v.larger(v.convert(trough, above) * -per_count + drop, least))
+            if run.tested:
+                v.store(at(above, item), v.larger(v.convert(peak, above) * per_count + lift, least))
+                v.store(at(below, item), v.larger(v.convert(trough, above) * -per_count + drop, least))
             highest, lowest = v.larger(highest, peak), v.smaller(lowest, trough)
             suspects[lane >> 6] |= wrapped
     return within(highest, lowest, scratch.reach)
