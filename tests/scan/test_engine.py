@@ -19,7 +19,7 @@ import clusterscan as cs
 from clusterscan.engine import executors, job
 from clusterscan.engine.threads import Progress
 from clusterscan.results.access import record_of
-from clusterscan.windows import radial, ranking
+from clusterscan.windows import radial, sorting
 
 MODEL = cs.Poisson("cases", population="people")
 STOP = np.zeros(1, dtype=np.uint8)
@@ -69,8 +69,7 @@ def test_the_spatial_index_finds_the_same_windows_as_sorting_everything(window, 
     [cs.Circle(), cs.Circle(1.0), cs.Circle(max_radius=5), cs.Circle(max_radius=0.3), cs.Network(max_size=0.9)],
     ids=repr,
 )
-@pytest.mark.parametrize("spare", [0.5, 1.08])
-def test_sorting_only_the_nearest_gives_the_chains_of_a_full_sort(layout, window, spare, monkeypatch):
+def test_the_radix_sort_gives_the_chains_of_a_full_sort(layout, window, monkeypatch):
     gdf, turn = cloud(625), np.linspace(0, 6, 625)
     if layout == "lattice":
         gdf.geometry = gpd.points_from_xy(*np.indices((25, 25)).reshape(2, -1))
@@ -79,9 +78,8 @@ def test_sorting_only_the_nearest_gives_the_chains_of_a_full_sort(layout, window
             *np.array([np.cos(turn), np.sin(turn)]) * (turn > 0) * (1 + 1e-7 * gdf.people.to_numpy())
         )
     windows = record_of(cs.scan(gdf, MODEL, window=window, replicates=0)).analysis.stage.layout
-    monkeypatch.setattr(ranking, "_SPARE", spare)
     chains = windows.chains(np.arange(625))
-    monkeypatch.setattr(ranking, "_SAMPLED", 10**9)
+    monkeypatch.setattr(sorting, "_NETWORK_UP_TO", 10**9)
     for ours, plain in zip(chains, windows.chains(np.arange(625)), strict=True):
         np.testing.assert_array_equal(ours, plain)
 

@@ -8,10 +8,10 @@ from ..engine.chains import Chains
 from ..engine.compiling import bare_kernel
 from ..engine.lanes import at, pointer
 from .base import SIZE_SLACK
+from .sorting import sort_nearest
 
 #: Distances that agree to this share are equal. No window can part such locations, so they enter together.
 TIE = 1e-9
-_SAMPLED, _SPARE = 24, 1.08  # One row in so many is sorted whole, and the others a little further than those needed.
 
 
 def index_mask(locations: int) -> np.int64:
@@ -22,7 +22,7 @@ def index_mask(locations: int) -> np.int64:
 def ranked(
     keys: np.ndarray, sizes: np.ndarray, max_size: float, radius: float, blur: float, weights: np.ndarray
 ) -> Chains:
-    """Chains from `keys` [centre, variant, candidate], whose nearest are sorted in place.
+    """Chains from `keys` [centre, variant, candidate], which are sorted in place.
 
     `max_size` is in the units of `sizes`. `blur` is how far rounding may have moved a coordinate.
     """
@@ -32,17 +32,7 @@ def ranked(
     starts = np.zeros(len(keys) + 1, dtype=np.int64)
     reach = min((radius * (1 + TIE) + blur) ** 2, 1e300)
     mask, limit = index_mask(len(sizes)), max_size * SIZE_SLACK
-
-    def trim(rows: np.ndarray) -> int:
-        return _trim(rows, mask, sizes, limit, reach, blur, members, closes, starts)
-
-    wanted = int(_SPARE * trim(np.sort(keys[::_SAMPLED]))) + 16 if len(keys) > _SAMPLED else candidates
-    if wanted < candidates:
-        keys.partition(wanted)
-    keys[:, :wanted].sort()
-    if trim(keys) > wanted:
-        keys[:, wanted:].sort()
-        trim(keys)
+    _trim(keys, sort_nearest(keys, mask, sizes, limit, reach), mask, sizes, limit, reach, blur, members, closes, starts)
     return Chains(
         members[: starts[-1]],
         closes[: starts[-1]],
@@ -54,29 +44,36 @@ def ranked(
 
 @bare_kernel
 def _trim(
-    keys: Any, mask: int, sizes: Any, max_size: float, reach: float, blur: float, members: Any, closes: Any, starts: Any
-) -> int:
-    """Fill in the chains. Returns how many keys of a row were read at most, all of which must be in order."""
+    keys: Any,
+    counts: Any,
+    mask: int,
+    sizes: Any,
+    max_size: float,
+    reach: float,
+    blur: float,
+    members: Any,
+    closes: Any,
+    starts: Any,
+) -> None:
     chains, candidates = keys.shape
-    size_of, kept, read = pointer(sizes), 0, 0
+    size_of, kept = pointer(sizes), 0
     for chain in range(chains):
         key, member, close = (
             at(pointer(keys), chain * candidates),
             at(pointer(members), kept),
             at(pointer(closes), kept),
         )
-        size, length, step = 0.0, 0, 0
-        for step in range(candidates):
+        size, length = 0.0, 0
+        for step in range(counts[chain]):
             squared = np.int64(key[step] & ~mask).view(np.float64)
             member[step] = key[step] & mask
             size += size_of[key[step] & mask]
             if size > max_size or squared > reach:
                 break
-            following = np.int64(key[step + 1] & ~mask).view(np.float64) if step + 1 < candidates else np.inf
+            following = np.int64(key[step + 1] & ~mask).view(np.float64) if step + 1 < counts[chain] else np.inf
             gap = following - squared
             apart = (gap > 2 * TIE * squared) & ((gap * gap >= 4 * blur * blur * following) | (gap == np.inf))
             close[step] = apart
             length = step + 1 if apart else length
-        kept, read = kept + length, max(read, step + 1)
+        kept += length
         pointer(starts)[chain + 1] = kept
-    return read
