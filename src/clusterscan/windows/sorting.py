@@ -1,4 +1,7 @@
-"""Sorting the nearest locations to each centre, which would otherwise cost as much as scanning them."""
+"""Sorting the nearest locations to each centre, which would otherwise cost as much as scanning them.
+
+On long rows, numpy's partition and sort match this only with AVX-512.
+"""
 
 from typing import Any
 
