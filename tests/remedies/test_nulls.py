@@ -2,6 +2,7 @@
 
 import itertools
 from collections import Counter
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,11 @@ from scipy import stats
 
 import clusterscan as cs
 from clusterscan.engine.nulls.randomness import streams
-from clusterscan.engine.nulls.varied import VariedCounts, VariedShares, inverse_gaussian
+from clusterscan.engine.nulls.varied import VariedCounts, VariedShares
+from clusterscan.models.dispersion.belief import Belief
 from clusterscan.models.dispersion.clumps import clumps_of
+from clusterscan.models.dispersion.field import Field
+from clusterscan.models.dispersion.risks import independent_risks
 from clusterscan.results.access import record_of
 
 DAYS = pd.date_range("2024-01-01", periods=14)
@@ -120,11 +124,16 @@ def test_a_change_everywhere_counts_only_if_the_total_is_not_given(direction, fa
     assert free.simulated[:30] == pytest.approx(plain)
 
 
+def risks_with(size, power, means):
+    units = SimpleNamespace(expected=np.array(means, dtype=float), people=[np.inf])
+    return independent_risks(Belief(np.array([size]), np.array([power]), np.array([0]), 1.0), units, 1.0)
+
+
 @pytest.mark.parametrize("total", [3, 300])
 def test_varied_counts_with_gamma_risks_are_dirichlet_multinomial(total):
     means, group = np.array([1.0, 2, 3, 0, 4, 4]), np.array([0, 1, 0, 0, 1, 0])
     shapes = np.maximum(means, 1e-9) * 2
-    null = VariedCounts(means, group, np.array([total, 7]), 6, lambda random: random.standard_gamma(shapes) / shapes)
+    null = VariedCounts(means, group, np.array([total, 7]), 6, risks_with(0.5, 0, means))
     drawn, law = null.draw(streams((1,), range(3000)))[:, 0], stats.dirichlet_multinomial(shapes[[0, 2, 5]], total)
     assert (drawn[group == 0].sum(axis=0) == total).all()
     assert not drawn[3].any()
@@ -135,7 +144,9 @@ def test_varied_counts_with_gamma_risks_are_dirichlet_multinomial(total):
 @pytest.mark.parametrize("cases", [60, 540])
 def test_varied_shares_with_equal_risks_are_hypergeometric(cases):
     people = np.array([[100.0], [200], [300]])
-    drawn = VariedShares(people, np.array([cases]), 3, lambda _: np.ones(3)).draw(streams((1,), range(2000)))[:, 0]
+    drawn = VariedShares(people, np.array([cases]), 3, lambda states: np.ones((len(states), 3))).draw(
+        streams((1,), range(2000))
+    )[:, 0]
     law = stats.multivariate_hypergeom([100, 200, 300], cases)
     assert (drawn.sum(axis=0) == cases).all()
     assert [*drawn.mean(axis=1), *drawn.var(axis=1)] == pytest.approx([*law.mean(), *law.var()], rel=0.12)
@@ -201,7 +212,30 @@ def test_varied_counts_are_multinomial_within_each_group(total):
         assert stats.kstest(spread, "uniform").pvalue > 0.001
 
 
-@pytest.mark.parametrize("variance", [0.01, 1, 300])
-def test_risks_are_inverse_gaussian(variance):
-    drawn = inverse_gaussian(np.full(20_000, float(variance)), np.random.default_rng(1))
-    assert stats.kstest(drawn, stats.invgauss(variance, scale=1 / variance).cdf).pvalue > 0.001
+@pytest.mark.parametrize("variance", [1e-6, 0.01, 1, 1.5, 30])
+def test_risks_are_gamma_or_inverse_gaussian(variance):
+    laws = stats.gamma(1 / variance, scale=variance), stats.invgauss(variance, scale=1 / variance)
+    for power, law in enumerate(laws):
+        drawn = risks_with(variance, power, np.ones(5))(streams((1,), range(10_000)))
+        assert stats.kstest(drawn.ravel(), law.cdf).pvalue > 0.001
+        assert abs(stats.spearmanr(drawn).statistic - np.eye(5)).max() < 0.04
+
+
+def test_a_field_has_its_stated_law():
+    knots = np.exp(-abs(np.arange(3)[:, None] - np.arange(3)))
+    knot, loading = np.array([0, 0, 1, 2, 2]), np.array([1, 0.8, 0.9, 1, 0.5])
+    factors, loadings = np.array([np.eye(3), np.linalg.cholesky(knots).T]), np.array([np.ones(5), loading])
+    field = Field(np.array([0.5]), np.array([0.7]), np.array([1]), factors, loadings, knot)
+    risks = field.risks(streams((1,), range(40_000)))
+    correlation = np.where(np.eye(5), 1, 0.7 * np.outer(loading, loading) * knots[np.ix_(knot, knot)])
+    assert np.corrcoef(np.log(risks).T) == pytest.approx(correlation, abs=0.02)
+    for place in risks.T:
+        assert stats.kstest(place, stats.lognorm(np.log(1.5) ** 0.5, scale=1.5**-0.5).cdf).pvalue > 0.001
+
+
+@pytest.mark.parametrize("totals", [None, np.array([500])])
+def test_a_varied_replicate_does_not_depend_on_its_batch(totals):
+    means = np.linspace(0.01, 0.2, 9000)
+    null = VariedCounts(means, np.zeros(9000, dtype=int), totals, 8000, risks_with(0.5, 1, means))
+    states = streams((1,), range(20))
+    assert (null.draw(states)[:, :, 11:] == null.draw(states[11:])).all()

@@ -65,8 +65,8 @@ def _kinds() -> Iterator[tuple[str, list[Callable[[], object]]]]:
         job: Any = record_of(sids()).analysis.stage.job
         compile_formats(job.null, job.windows.chains(np.arange(1)))
 
-    varied = cs.Poisson("deaths74", population="births74", dispersion=2)
-    yield "scans of counts", [sids, lanes, partial(cs.scan, counties, varied, **_FEW)]
+    varied = [cs.Poisson("deaths74", population="births74", dispersion=each) for each in ("estimate", "spatial")]
+    yield "scans of counts", [sids, lanes, *(partial(cs.scan, counties, model, **_FEW) for model in varied)]
     models = [cs.Bernoulli("young"), cs.Bernoulli("one", population="people"), cs.Ordinal("band"), cs.Normal("age")]
     models += [cs.BetaBernoulli("young", odds_ratio=3, variance=0.8), cs.Exponential("age")]
     yield "scans of labels and values", [partial(scan, model) for model in models]

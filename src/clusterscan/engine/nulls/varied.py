@@ -8,26 +8,25 @@ from functools import cached_property
 import numpy as np
 
 from ..compiling import bare_kernel, helper
-from ..lanes import Pointer, pointer
+from ..lanes import Pointer, at, pointer
 from .dealing import Dealt
 from .randomness import uniform
+from .variates import poisson
 
-#: Draws a relative risk for each cell.
-Risks = Callable[[np.random.Generator], np.ndarray]
-#: As in `dealing`; and the mean from which rejection is quicker than inversion.
-_SPARE, _MANY, _LARGE_MEAN = 3.0, 2, 12.0
-_IN_STEP = 64
+#: Draws a relative risk for each [lane, cell], and advances the lanes' streams.
+Risks = Callable[[np.ndarray], np.ndarray]
+#: As in `dealing`.
+_SPARE, _MANY = 3.0, 2
+_IN_STEP, _CELLS_PER_BLOCK = 64, 2**16
 
 
-def _by_lane(
-    draw: Callable[[np.random.Generator], np.ndarray], states: np.ndarray, shape: tuple[int, int]
-) -> np.ndarray:
-    out = np.empty((len(states), *shape), dtype=np.int32)
-    for lane, state in enumerate(states):
-        counts = draw(np.random.default_rng(state))[-shape[0] :]
-        out = out if counts.max(initial=0) < 2**31 else out.astype(np.int64, copy=False)
-        out[lane] = counts.reshape(shape)
-    return out.transpose(1, 2, 0)
+def _in_blocks(draw: Callable[[np.ndarray], np.ndarray], states: np.ndarray, cells: int, stored: int) -> np.ndarray:
+    """`draw` gives [lane, cell, channel]. It gets as many lanes at a time as stay in the cache."""
+    blocks, width = [], max(_CELLS_PER_BLOCK // cells, 1)
+    for start in range(0, len(states), width):
+        counts = draw(states[start : start + width].copy())[:, -stored:]
+        blocks.append(counts.astype(np.int32 if counts.max(initial=0) < 2**31 else np.int64))
+    return np.concatenate(blocks).transpose(1, 2, 0)
 
 
 class Regrouped:
@@ -59,7 +58,7 @@ class VariedCounts:
     risks: Risks | None = None
 
     def draw(self, states: np.ndarray) -> np.ndarray:
-        return _by_lane(self._one, states, (self.stored, 1))
+        return _in_blocks(self._some, states, len(self.means), self.stored)
 
     @cached_property
     def _layout(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -68,41 +67,20 @@ class VariedCounts:
         starts = np.append(0, np.cumsum(np.bincount(self.group)))
         return np.argsort(self.group, kind="stable"), starts, np.round(self.totals[: len(starts) - 1]).astype(np.int64)
 
-    def _one(self, random: np.random.Generator) -> np.ndarray:
-        means = self.means if self.risks is None else self.means * (self.risks(random) + 1e-200)
+    def _some(self, states: np.ndarray) -> np.ndarray:
+        means = self.means * (np.ones((len(states), 1)) if self.risks is None else self.risks(states) + 1e-200)
         if self.totals is None:
-            return random.poisson(means)
-        counts = np.zeros(len(means), dtype=np.int64)
-        scratch = np.empty(len(means)), np.empty(_IN_STEP), np.empty(_IN_STEP, dtype=np.int64)
-        _deal_once(means, *self._layout, random.bit_generator.random_raw(1), *scratch, counts)
-        return counts
-
-
-@helper
-def _poisson(mean: float, state: Pointer) -> int:
-    """By inversion, or by transformed rejection (Hörmann 1993)."""
-    if mean < _LARGE_MEAN:
-        count, chance, left = 0, math.exp(-mean), uniform(state, 0)
-        while left >= chance and chance > 0:
-            left, count = left - chance, count + 1
-            chance *= mean / count
-        return count
-    b = 0.931 + 2.53 * math.sqrt(mean)
-    a = -0.059 + 0.02483 * b
-    while True:
-        u, v = uniform(state, 0) - 0.5, uniform(state, 0)
-        edge = 0.5 - abs(u)
-        drawn = np.floor((2 * a / (edge + 1e-12) + b) * u + mean + 0.43)
-        if edge >= 0.07 and v <= 0.9277 - 3.6224 / (b - 2):
-            return int(drawn)
-        if drawn >= 0 and (edge >= 0.013 or v <= edge):
-            hat = math.log(v * (1.1239 + 1.1328 / (b - 3.4)) / (a / edge**2 + b))
-            if hat <= drawn * math.log(mean) - mean - math.lgamma(drawn + 1):
-                return int(drawn)
+            return np.array([np.random.default_rng(s).poisson(m) for s, m in zip(states, means, strict=True)])[
+                ..., None
+            ]
+        counts = np.zeros(means.shape, dtype=np.int64)
+        scratch = np.empty(len(self.means)), np.empty(_IN_STEP), np.empty(_IN_STEP, dtype=np.int64)
+        _deal(means, *self._layout, states, *scratch, counts)
+        return counts[..., None]
 
 
 @bare_kernel
-def _deal_once(
+def _deal(
     means: np.ndarray,
     order: np.ndarray,
     starts: np.ndarray,
@@ -114,47 +92,51 @@ def _deal_once(
     out: np.ndarray,
 ) -> None:
     """Like `Dealt`, for weights that serve one replicate alone, so that tables would not pay."""
-    state, edge, spot, at_cell = pointer(states), pointer(edges), pointer(spots), pointer(found)
-    for group in range(len(totals)):
-        first, stop, total, weight = starts[group], starts[group + 1], totals[group], 0.0
-        for place in range(first, stop):
-            weight += means[order[place]]
-            edges[place] = weight
-        aim, placed = total - _SPARE * math.sqrt(total), 0
-        again = aim > _MANY * (stop - first)
-        while again:
-            placed = 0
-            for place in range(first, stop):
-                out[order[place]] = count = _poisson(means[order[place]] * (aim / weight), state)
-                placed += count
-            again = placed > total
-        while placed < total:  # Several binary searches in step, so that none waits for another.
-            some, length = min(total - placed, len(spots)), stop - first
+    for lane in range(len(states)):
+        row, state = lane * len(order), at(pointer(states), lane)
+        weights, counts = at(pointer(means), row), at(pointer(out), row)
+        for group in range(len(totals)):
+            cells, size = at(pointer(order), starts[group]), starts[group + 1] - starts[group]
+            left = totals[group] - _deal_most(weights, cells, size, totals[group], state, pointer(edges), counts)
+            _deal_singly(cells, size, left, state, pointer(edges), pointer(spots), pointer(found), counts)
+
+
+@helper
+def _deal_most(
+    means: Pointer, cells: Pointer, size: int, total: int, state: Pointer, edges: Pointer, out: Pointer
+) -> int:
+    """Sum the means into `edges`. If the cases are many, place nearly all as Poisson counts. Returns how many."""
+    weight, aim = 0.0, total - _SPARE * math.sqrt(total)
+    for place in range(size):
+        weight += means[cells[place]]
+        edges[place] = weight
+    while aim > _MANY * size:
+        placed = 0
+        for place in range(size):
+            out[cells[place]] = count = poisson(means[cells[place]] * (aim / weight), state)
+            placed += count
+        if placed <= total:
+            return placed
+    return 0
+
+
+@helper
+def _deal_singly(
+    cells: Pointer, size: int, left: int, state: Pointer, edges: Pointer, spots: Pointer, found: Pointer, out: Pointer
+) -> None:
+    """Several binary searches in step, so that none waits for another."""
+    while left > 0:
+        some, length = min(left, _IN_STEP), size
+        for turn in range(some):
+            spots[turn], found[turn] = uniform(state, 0) * edges[size - 1], 0
+        while length > 1:
+            half = length >> 1
             for turn in range(some):
-                spots[turn], found[turn] = uniform(state, 0) * weight, first
-            while length > 1:
-                half = length >> 1
-                for turn in range(some):
-                    at_cell[turn] += half * (edge[at_cell[turn] + half - 1] <= spot[turn])
-                length -= half
-            for turn in range(some):
-                out[order[found[turn]]] += 1
-            placed += some
-
-
-@bare_kernel
-def _inverse_gaussian(variances: np.ndarray, scores: np.ndarray, uniforms: np.ndarray) -> None:
-    for cell in range(len(scores)):
-        half = variances[cell] * scores[cell] ** 2 / 2
-        larger = 1 + half + math.sqrt(half * (half + 2))
-        scores[cell] = larger if uniforms[cell] * (1 + larger) < 1 else 1 / larger
-
-
-def inverse_gaussian(variances: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """With mean 1 (Michael, Schucany and Haas 1976). NumPy's `wald` takes several times as long."""
-    scores = random.standard_normal(len(variances))
-    _inverse_gaussian(variances, scores, random.random(len(variances)))
-    return scores
+                found[turn] += half * (edges[found[turn] + half - 1] <= spots[turn])
+            length -= half
+        for turn in range(some):
+            out[cells[found[turn]]] += 1
+        left -= some
 
 
 @dataclass(frozen=True)
@@ -170,10 +152,14 @@ class VariedShares:
     risks: Risks
 
     def draw(self, states: np.ndarray) -> np.ndarray:
-        return _by_lane(self._one, states, (self.stored, len(self.totals)))
+        return _in_blocks(self._some, states, len(self.people), self.stored)
 
-    def _one(self, random: np.random.Generator) -> np.ndarray:
-        risks, columns = self.risks(random), []
+    def _some(self, states: np.ndarray) -> np.ndarray:
+        risks = self.risks(states)
+        return np.array([self._one(np.random.default_rng(s), r) for s, r in zip(states, risks, strict=True)])
+
+    def _one(self, random: np.random.Generator, risks: np.ndarray) -> np.ndarray:
+        columns = []
         common = 2 * self.totals.sum() > self.people.sum()
         for people, total in zip(self.people.T.astype(np.int64), self.totals.astype(np.int64), strict=True):
             rare = _with_total(random, people, risks, people.sum() - total if common else total)

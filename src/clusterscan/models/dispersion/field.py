@@ -1,10 +1,15 @@
 """Risks that vary alike in neighbouring places (Loh and Zhu 2007): a log-normal field with exponential correlation."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from ...engine.compiling import bare_kernel
+from ...engine.lanes import at, pointer
+from ...engine.nulls.randomness import uniform
+from ...engine.nulls.variates import fill_normal
 from .belief import Suspects, draw_from, log_prior
 from .cells import CellCounts
 
@@ -16,27 +21,41 @@ _BLOCK, _MOST_BLOCKS, _MOST_KNOTS = 100, 8, 256
 _VIA_KNOT = 0.6
 
 
-@dataclass(frozen=True)
-class Field:
+class Field(NamedTuple):
     """A sample from the posterior, and what it takes to draw from each member."""
 
     variance: np.ndarray
     shared: np.ndarray
     reach: np.ndarray
-    #: For each reach: the Cholesky factor of the knots, and each place's correlation with its own knot.
+    #: For each reach: the upper Cholesky factor of the knots, and each place's correlation with its own knot.
     factors: np.ndarray
     loadings: np.ndarray
     knot: np.ndarray
 
-    def risks(self, member: int, random: np.random.Generator) -> np.ndarray:
-        factor, loading = (
-            self.factors[self.reach[member]],
-            self.loadings[self.reach[member]] * self.shared[member] ** 0.5,
-        )
-        scores = loading * (factor @ random.standard_normal(len(factor)))[self.knot]
-        scores += np.sqrt(1 - loading**2) * random.standard_normal(len(loading))
-        spread = np.log1p(self.variance[member])
-        return np.exp(np.sqrt(spread) * scores - spread / 2)
+    def risks(self, states: np.ndarray) -> np.ndarray:
+        logs = np.empty((len(states), len(self.knot)))
+        _draw_logs(self, states, np.empty(self.factors.shape[1]), logs)
+        return np.exp(logs, out=logs)
+
+
+@bare_kernel
+def _draw_logs(field: Field, states: np.ndarray, at_knots: np.ndarray, out: np.ndarray) -> None:
+    knots, places, common = len(at_knots), len(field.knot), pointer(at_knots)
+    for lane in range(len(states)):
+        state, scores = at(pointer(states), lane), at(pointer(out), lane * places)
+        member = int(uniform(state, 0) * len(field.variance))
+        reach, shared, spread = field.reach[member], math.sqrt(field.shared[member]), math.log1p(field.variance[member])
+        fill_normal(common, knots, state)
+        for knot in range(knots - 1, -1, -1):  # From the last, so that the factor can be applied in place.
+            row, later = at(pointer(field.factors), (reach * knots + knot) * knots + knot), at(common, knot)
+            score, later[0] = later[0], 0.0
+            for other in range(knots - knot):
+                later[other] += score * row[other]
+        fill_normal(scores, places, state)
+        for place in range(places):
+            loading = shared * field.loadings[reach, place]
+            score = loading * common[field.knot[place]] + math.sqrt(1 - loading**2) * scores[place]
+            scores[place] = math.sqrt(spread) * score - spread / 2
 
 
 def field_of(
@@ -75,7 +94,7 @@ def field_of(
     away, knot = KDTree(knots).query(coords)
     factors = np.linalg.cholesky(np.exp(-cdist(knots, knots) / reaches[:, None, None]) + 1e-9 * np.eye(len(knots)))
     loadings = np.exp(-_VIA_KNOT * away / reaches[:, None])
-    return Field(variances[step], np.array(_SHARED)[kind], reach, factors, loadings, knot)
+    return Field(variances[step], np.array(_SHARED)[kind], reach.copy(), factors.mT.copy(), loadings, knot)
 
 
 def _restricted_likelihood(values: np.ndarray, rotated: np.ndarray, variances: np.ndarray) -> np.ndarray:

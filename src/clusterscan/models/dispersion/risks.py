@@ -1,11 +1,16 @@
 """The `dispersion` option, and the random relative risks that it gives to each replicate."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
-from ...engine.nulls.varied import inverse_gaussian
+from ...engine.compiling import bare_kernel
+from ...engine.lanes import at, pointer
+from ...engine.nulls.randomness import uniform
+from ...engine.nulls.variates import fill_normal, gamma, inverse_gaussian
 from ...errors import InputError
 from ...study import options
 from ...study.layout import sums
@@ -68,26 +73,60 @@ class Risks:
     #: [location]
     places: CellCounts
 
-    def __call__(self, random: np.random.Generator) -> np.ndarray:
-        units, risk = self.units, np.ones(len(self.cells))
+    @cached_property
+    def _factors(self) -> list[tuple[Callable[[np.ndarray], np.ndarray], np.ndarray | slice]]:
+        """How to draw each source of risk, and which of its columns each unit takes."""
+        factors: list = []
         if isinstance(self.of_places, Field):
-            risk = self.of_places.risks(int(random.integers(SAMPLE)), random)[units.location]
+            factors.append((self.of_places.risks, self.units.location))
         elif self.of_places is not None:
-            risk = _drawn(self.of_places, self.places, 1.0, random)[units.location]
-        return risk if self.of_cells is None else risk * _drawn(self.of_cells, units, self.cells, random)
+            factors.append((independent_risks(self.of_places, self.places, 1.0), self.units.location))
+        if self.of_cells is not None:
+            factors.append((independent_risks(self.of_cells, self.units, self.cells), slice(None)))
+        return factors
+
+    def __call__(self, states: np.ndarray) -> np.ndarray:
+        risks = np.ones((len(states), len(self.cells)))
+        for draw, columns in self._factors:
+            risks *= draw(states)[:, columns]
+        return risks
 
 
-def _drawn(belief: Belief, units: CellCounts, cells: np.ndarray | float, random: np.random.Generator) -> np.ndarray:
-    member, mean = int(random.integers(SAMPLE)), np.maximum(units.expected, 1e-9)
-    if not belief.size[member]:
-        return np.ones(len(mean))
-    variance = belief.excess(member, mean / cells) / mean
+def independent_risks(
+    belief: Belief, units: CellCounts, cells: np.ndarray | float
+) -> Callable[[np.ndarray], np.ndarray]:
+    mean = np.maximum(units.expected, 1e-9)
+    variances = np.array([1 / mean, np.ones(len(mean)) / cells / belief.mean])
     if np.isfinite(units.people[0]):
-        variance *= np.maximum(units.people - mean, 1e-9) / np.maximum(units.people - cells, 1)
-    # A gamma risk makes clumps. Risks that vary by a share tend to have the longer tail of the inverse Gaussian.
-    if belief.power[member]:
-        return inverse_gaussian(variance, random)
-    return random.standard_gamma(1 / variance) * variance
+        variances *= np.maximum(units.people - mean, 1e-9) / np.maximum(units.people - cells, 1)
+    sizes, powers = belief.size.astype(float), belief.power.astype(np.int64)
+
+    def draw(states: np.ndarray) -> np.ndarray:
+        risks = np.ones((len(states), len(mean)))
+        _draw_independent(sizes, powers, variances, states, risks)
+        return risks
+
+    return draw
+
+
+@bare_kernel
+def _draw_independent(
+    sizes: np.ndarray, powers: np.ndarray, variances: np.ndarray, states: np.ndarray, out: np.ndarray
+) -> None:
+    """`variances` is [power, unit], for a size of 1."""
+    units = out.shape[1]
+    for lane in range(len(states)):
+        state, risks = at(pointer(states), lane), at(pointer(out), lane * units)
+        member = int(uniform(state, 0) * len(sizes))
+        if sizes[member] == 0:
+            continue
+        fill_normal(risks, units, state)
+        for unit in range(units):
+            # A gamma risk makes clumps. Risks that vary by a share tend to have the inverse Gaussian's longer tail.
+            if powers[member]:
+                inverse_gaussian(sizes[member] * variances[1, unit], at(risks, unit), state)
+            else:
+                gamma(sizes[member] * variances[0, unit], at(risks, unit), state)
 
 
 def risks_of(
