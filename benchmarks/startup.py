@@ -7,7 +7,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from functools import partial
 
 from timing import seconds
@@ -51,15 +50,18 @@ def run(program: str, **environment: str) -> None:
     subprocess.run([sys.executable, "-c", program], check=True, env=os.environ | environment)
 
 
+def first_scan() -> None:
+    with tempfile.TemporaryDirectory() as cache:
+        run(SCAN, NUMBA_CACHE_DIR=cache)
+
+
 if __name__ == "__main__":
     print("| | Seconds |\n|---|--:|")
     for program in ("import geopandas, numba", "from clusterscan import scan, Poisson"):
         print(f"| `{program}` | {seconds(partial(run, program), 3):.1f} |")
+    print(f"| A whole process with the first scan after installing | {seconds(first_scan, 5):.1f} |")
     with tempfile.TemporaryDirectory() as cache:
-        start = time.perf_counter()
-        run(SCAN, NUMBA_CACHE_DIR=cache)
-        print(f"| A whole process with the first scan after installing | {time.perf_counter() - start:.1f} |")
-        later = seconds(partial(run, SCAN, NUMBA_CACHE_DIR=cache), 3)
+        later = seconds(partial(run, SCAN, NUMBA_CACHE_DIR=cache), 5)
         print(f"| A whole process with a later scan | {later:.1f} |", flush=True)
         run(FURTHER, NUMBA_CACHE_DIR=cache)
     run(INTERRUPTED)
