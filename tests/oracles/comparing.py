@@ -10,7 +10,7 @@ from clusterscan.results.access import record_of
 
 from .random_files import MULTINOMIAL, SEASONS, SPACE, SPACE_TIME, TIME, TRENDS
 
-_SECONDS = 30
+_SECONDS = 120  # SaTScan idles for some seconds in each round of an iterative scan.
 
 
 def table(path):
