@@ -1,6 +1,7 @@
 """The looser nulls against enumeration, known moments and brute force."""
 
 import itertools
+import pickle
 from collections import Counter
 from types import SimpleNamespace
 
@@ -239,3 +240,10 @@ def test_a_varied_replicate_does_not_depend_on_its_batch(totals):
     null = VariedCounts(means, np.zeros(9000, dtype=int), totals, 8000, risks_with(0.5, 1, means))
     states = streams((1,), range(20))
     assert (null.draw(states)[:, :, 11:] == null.draw(states[11:])).all()
+
+
+@pytest.mark.parametrize("dispersion", [2, "estimate", "spatial"])
+def test_a_job_that_has_drawn_can_be_sent_to_a_worker(dispersion):
+    model = cs.Poisson("deaths74", population="births74", dispersion=dispersion)
+    job = record_of(cs.scan(cs.datasets.load("nc_sids"), model, replicates=9, seed=1)).analysis.stage.job
+    assert (pickle.loads(pickle.dumps(job)).null.draw((1,), range(3)) == job.null.draw((1,), range(3))).all()

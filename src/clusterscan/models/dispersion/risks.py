@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -99,14 +99,13 @@ def independent_risks(
     variances = np.array([1 / mean, np.ones(len(mean)) / cells / belief.mean])
     if np.isfinite(units.people[0]):
         variances *= np.maximum(units.people - mean, 1e-9) / np.maximum(units.people - cells, 1)
-    sizes, powers = belief.size.astype(float), belief.power.astype(np.int64)
+    return partial(_drawn, belief.size.astype(float), belief.power.astype(np.int64), variances)
 
-    def draw(states: np.ndarray) -> np.ndarray:
-        risks = np.ones((len(states), len(mean)))
-        _draw_independent(sizes, powers, variances, states, risks)
-        return risks
 
-    return draw
+def _drawn(sizes: np.ndarray, powers: np.ndarray, variances: np.ndarray, states: np.ndarray) -> np.ndarray:
+    risks = np.ones((len(states), variances.shape[1]))
+    _draw_independent(sizes, powers, variances, states, risks)
+    return risks
 
 
 @bare_kernel
